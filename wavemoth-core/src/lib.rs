@@ -1,0 +1,1 @@
+//! Spherical harmonic transforms by butterfly-compressed Legendre operators.

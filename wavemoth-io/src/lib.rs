@@ -1,0 +1,1 @@
+//! Users' files: maps, coefficients and spectra.
