@@ -1,0 +1,1 @@
+//! Builds, stores, shares and fetches operator sets.
