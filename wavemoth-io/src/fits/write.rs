@@ -1,0 +1,108 @@
+//! Lays out a file of binary tables before any value is written, so that threads and processes
+//! can fill their parts in any order.
+
+use super::card::printable;
+use super::{BLOCK, Cards};
+use crate::error::{Fallible, Result, in_file};
+use crate::positioned::write_at;
+use crate::{Output, PendingFile};
+
+pub(crate) struct NewColumn<'a> {
+    pub name: &'a str,
+    /// The letter of its type in TFORM.
+    pub code: char,
+    pub bytes: usize,
+    pub unit: Option<&'a str>,
+}
+
+impl Cards {
+    /// The cards that open a binary table with `repeat` values of each column in a row.
+    pub fn binary_table(columns: &[NewColumn], repeat: usize, rows: u64) -> Self {
+        let row_bytes: usize = columns.iter().map(|column| repeat * column.bytes).sum();
+        let mut cards = Self::default();
+        cards.text("XTENSION", "BINTABLE", "binary table");
+        cards.count("BITPIX", 8, "");
+        cards.count("NAXIS", 2, "");
+        cards.count("NAXIS1", row_bytes as u64, "bytes in a row");
+        cards.count("NAXIS2", rows, "rows");
+        cards.count("PCOUNT", 0, "");
+        cards.count("GCOUNT", 1, "");
+        cards.count("TFIELDS", columns.len() as u64, "columns");
+        let mut names: Vec<String> = Vec::new();
+        for (column, number) in columns.iter().zip(1..) {
+            let mut name: String = column
+                .name
+                .chars()
+                .take(60)
+                .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
+                .collect();
+            // astropy cannot read a table whose names repeat.
+            while name.is_empty()
+                || names
+                    .iter()
+                    .any(|earlier| earlier.eq_ignore_ascii_case(&name))
+            {
+                name = format!("{name}_{number}");
+            }
+            cards.text(&format!("TTYPE{number}"), &name, "");
+            names.push(name);
+            let count = if repeat == 1 {
+                String::new()
+            } else {
+                repeat.to_string()
+            };
+            cards.text(
+                &format!("TFORM{number}"),
+                &format!("{count}{}", column.code),
+                "",
+            );
+            if let Some(unit) = column.unit {
+                cards.text(&format!("TUNIT{number}"), &printable(unit), "");
+            }
+        }
+        cards
+    }
+}
+
+/// Where the headers and data of a file lie.
+pub(crate) struct TableLayout {
+    headers: Vec<(u64, Vec<u8>)>,
+    /// The offset of each table's first row.
+    pub data_starts: Vec<u64>,
+    pub file_bytes: u64,
+}
+
+/// Places tables, each of `data_bytes`, after an empty primary unit.
+pub(crate) fn lay_out(tables: Vec<Cards>, data_bytes: u64) -> TableLayout {
+    let mut primary = Cards::default();
+    primary.logical("SIMPLE", true, "conforms to the FITS standard");
+    primary.count("BITPIX", 8, "");
+    primary.count("NAXIS", 0, "");
+    primary.logical("EXTEND", true, "");
+    let mut layout = TableLayout {
+        headers: vec![(0, primary.finish())],
+        data_starts: Vec::new(),
+        file_bytes: BLOCK as u64,
+    };
+    for cards in tables {
+        let header = cards.finish();
+        let start = layout.file_bytes + header.len() as u64;
+        layout.headers.push((layout.file_bytes, header));
+        layout.data_starts.push(start);
+        layout.file_bytes = (start + data_bytes).next_multiple_of(BLOCK as u64);
+    }
+    layout
+}
+
+/// A temporary file of full length with its headers in place, and zeros for data and padding.
+pub(crate) fn begin_file(output: &Output, layout: &TableLayout) -> Result<PendingFile> {
+    let pending = output.begin(layout.file_bytes)?;
+    in_file(output.path(), || -> Fallible<()> {
+        pending.file().set_len(layout.file_bytes)?;
+        for (offset, header) in &layout.headers {
+            write_at(pending.file(), *offset, header)?;
+        }
+        Ok(())
+    })?;
+    Ok(pending)
+}

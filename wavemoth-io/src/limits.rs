@@ -1,0 +1,16 @@
+//! The largest sizes that are read or written. All lie above any real use.
+
+/// The largest HEALPix resolution.
+pub const MAX_NSIDE: usize = 1 << 20;
+
+/// The largest degree of a coefficient, spectrum or window.
+pub const MAX_LMAX: usize = 1 << 20;
+
+/// The most bytes in all the headers of one file together.
+pub const MAX_HEADER_BYTES: u64 = 16 << 20;
+
+/// The most bytes that a gzip or zip file, or a pipe, may yield.
+pub const MAX_DECOMPRESSED_BYTES: u64 = 1 << 40;
+
+/// The most bytes in a text file.
+pub const MAX_TEXT_BYTES: u64 = 256 << 20;

@@ -1,0 +1,59 @@
+//! HEALPix maps in FITS tables.
+
+mod describe;
+mod read;
+mod write;
+
+pub use describe::MapFile;
+pub use read::{MapReader, MapReport};
+pub use write::MapWriter;
+
+use crate::error::{Fallible, fault};
+use crate::limits::MAX_NSIDE;
+use std::fmt;
+
+/// The numbering of a HEALPix map's pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Ordering {
+    /// Ring by ring, from the north pole.
+    #[default]
+    Ring,
+    /// Along the quadtree of each base pixel.
+    Nested,
+}
+
+impl fmt::Display for Ordering {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ring => "RING",
+            Self::Nested => "NESTED",
+        })
+    }
+}
+
+fn pixel_count(nside: usize) -> u64 {
+    12 * (nside as u64).pow(2)
+}
+
+/// The nside of a whole sky of `pixels` pixels, if there is one.
+pub(crate) fn nside_of(pixels: u64) -> Option<u64> {
+    let nside = (pixels / 12).isqrt();
+    (nside > 0 && 12 * nside * nside == pixels).then_some(nside)
+}
+
+fn check_nside(nside: u64, ordering: Ordering) -> Fallible<usize> {
+    if !(1..=MAX_NSIDE as u64).contains(&nside) {
+        return Err(fault!(
+            Limit,
+            "nside {nside} is not between 1 and {MAX_NSIDE}"
+        ));
+    }
+    if ordering == Ordering::Nested && !nside.is_power_of_two() {
+        return Err(fault!(
+            BadValue,
+            "nside {nside} is not a power of two, as NESTED order needs"
+        )
+        .remedy("use RING order, or correct the nside"));
+    }
+    Ok(nside as usize)
+}

@@ -1,0 +1,155 @@
+//! Beams and pixel windows: factors b_l on the coefficients.
+
+use super::{Label, Sheet};
+use crate::error::{Fallible, Result, fault, in_file};
+use crate::{Compression, Input, Remark, Role};
+use std::path::{Path, PathBuf};
+
+/// A beam or window function b_l from l = 0, for temperature and polarisation.
+#[derive(Clone, Debug)]
+pub struct Window {
+    path: PathBuf,
+    compression: Compression,
+    /// For T, then E and B as far as the file has them.
+    factors: Vec<Vec<f64>>,
+    remarks: Vec<Remark>,
+}
+
+impl Window {
+    /// Reads a FITS table, a FITS image or a text file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        match Input::open(path)? {
+            Input::Window(window) => Ok(window),
+            // Nothing tells a window from a spectrum in text, or in what healpy's write_cl writes.
+            Input::Spectrum(file) => in_file(file.path(), || Self::new(&file.sheet)),
+            other => Err(other.wrong_kind("a beam or window function")),
+        }
+    }
+
+    pub(crate) fn new(sheet: &Sheet) -> Fallible<Self> {
+        let count = sheet.columns.len();
+        let names = if sheet.names.len() == count {
+            &sheet.names[..]
+        } else {
+            &[]
+        };
+        let named = names
+            .first()
+            .map(|name| Label::parse(name))
+            .filter(|label| label.is_multipole());
+        let multipole = named.or(sheet.starts_with_multipoles().then_some(Label::Multipole));
+        let first = multipole.iter().len();
+        if first == count {
+            return Err(fault!(WrongKind, "it has only a column of multipoles"));
+        }
+        let multipoles = sheet.multipoles(multipole.as_slice())?;
+        let lowest = multipoles.iter().copied().min().unwrap_or(0);
+        if lowest > 2 {
+            return Err(fault!(BadValue, "the window starts at l = {lowest}")
+                .remedy("give it from l = 0, 1 or 2"));
+        }
+
+        let mut remarks = Vec::new();
+        let with_role =
+            |role| (first..names.len()).find(|&column| role_of(&names[column]) == Some(role));
+        let mut chosen: Vec<_> = [Role::Intensity, Role::E, Role::B]
+            .into_iter()
+            .map_while(with_role)
+            .collect();
+        if chosen.is_empty() {
+            // A second column alone is as often an error (WMAP) as the polarised beam.
+            let unnamed = names.is_empty() || names[first].starts_with("COLUMN_");
+            let used = if unnamed && (3..=4).contains(&(count - first)) {
+                3
+            } else {
+                1
+            };
+            chosen = (first..first + used).collect();
+            if count - first > 1 {
+                let reading = if used == 3 {
+                    "three columns of values are T, E, B"
+                } else {
+                    "column of values is the window, for polarisation too"
+                };
+                remarks.push(Remark::Assumed(format!("that the first {reading}")));
+            }
+        } else if chosen.len() < count - first {
+            let unused: Vec<_> = (first..count)
+                .filter(|column| !chosen.contains(column))
+                .map(|column| names[column].as_str())
+                .collect();
+            remarks.push(Remark::Ignored(format!(
+                "the columns {}",
+                unused.join(", ")
+            )));
+        }
+        let mut factors = chosen
+            .iter()
+            .map(|&column| sheet.by_multipole(column, &multipoles))
+            .collect::<Fallible<Vec<_>>>()?;
+        if lowest > 0 {
+            remarks.push(Remark::Assumed(format!(
+                "that the window is constant up to l = {lowest}, where the file starts"
+            )));
+            for factor in &mut factors {
+                let value = factor[lowest];
+                factor[..lowest].fill(value);
+            }
+        }
+        Ok(Self {
+            path: sheet.path.clone(),
+            compression: sheet.compression,
+            factors,
+            remarks,
+        })
+    }
+
+    /// The path as given.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// How the file is packed.
+    pub fn compression(&self) -> Compression {
+        self.compression
+    }
+
+    /// The largest multipole.
+    pub fn lmax(&self) -> usize {
+        self.factors[0].len() - 1
+    }
+
+    /// Whether the file has factors of their own for polarisation.
+    pub fn is_polarised(&self) -> bool {
+        self.factors.len() > 1
+    }
+
+    /// The factors for a field. Where the file has none for B, those of E serve; where none for
+    /// E, those of T. Q and U get those of E.
+    pub fn factors(&self, role: Role) -> &[f64] {
+        let index = match role {
+            Role::Intensity => 0,
+            Role::E | Role::Q | Role::U => 1,
+            Role::B => 2,
+        };
+        &self.factors[index.min(self.factors.len() - 1)]
+    }
+
+    /// What was assumed in reading it.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
+    }
+}
+
+fn role_of(name: &str) -> Option<Role> {
+    let name = name.to_ascii_uppercase();
+    let name = ["BEAM", "WINDOW", "B_L", "BL", "B_"]
+        .iter()
+        .fold(name, |name, noise| name.replace(noise, ""));
+    match name.trim_matches(|c: char| !c.is_ascii_alphabetic()) {
+        "INT" | "TT" => Some(Role::Intensity),
+        "P" | "POL" | "POLARIZATION" | "POLARISATION" | "EE" => Some(Role::E),
+        "BB" => Some(Role::B),
+        name => Role::from_name(name),
+    }
+}
