@@ -178,12 +178,12 @@ fn table_kind(fits: &Fits, table: &Table) -> TableKind {
     {
         return TableKind::Other("a map on other pixels than HEALPix");
     }
-    if whole_sky.is_some() && (whole_sky == stated_nside || (says_map && stated_nside.is_none())) {
-        return TableKind::Map;
-    }
     let is_short = length <= MAX_LMAX as u64 + 1;
     if is_short && title.contains("POWER SPECTRUM") {
         return TableKind::Spectrum;
+    }
+    if whole_sky.is_some() && (whole_sky == stated_nside || (says_map && stated_nside.is_none())) {
+        return TableKind::Map;
     }
     if says_map || (has("NSIDE") && names[0] == "PIXEL") {
         return TableKind::Map;

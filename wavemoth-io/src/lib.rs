@@ -39,6 +39,7 @@ mod npy;
 mod number;
 mod output;
 mod parallel;
+mod plot;
 mod positioned;
 mod remark;
 mod source;
@@ -55,6 +56,7 @@ pub use npy::{Element, NpyFile, NpyWriter};
 pub use num_complex::Complex;
 pub use number::{Precision, Real};
 pub use output::{Output, PendingFile};
+pub use plot::{MollweidePlot, SpectrumPlot};
 pub use remark::Remark;
 pub use source::Compression;
 pub use spectrum::{

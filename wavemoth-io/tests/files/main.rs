@@ -1,0 +1,13 @@
+//! Tests through the public interface, in one program so that they link once.
+
+mod arrays;
+mod coefficients;
+mod containers;
+mod maps;
+mod mutations;
+mod outputs;
+mod pictures;
+mod real_files;
+mod samples;
+mod spectra;
+mod writers;
