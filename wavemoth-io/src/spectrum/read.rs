@@ -83,7 +83,7 @@ impl SpectrumFile {
     pub fn read(&self, options: &SpectrumOptions) -> Result<(Spectra, Vec<Remark>)> {
         in_file(self.path(), || {
             let sheet = &self.sheet;
-            let mut remarks = Vec::new();
+            let mut remarks = sheet.remarks();
             let labels = match &options.columns {
                 Some(names) => self.given_labels(names)?,
                 None => self.own_labels(&mut remarks)?,
@@ -284,12 +284,18 @@ impl SpectrumFile {
             .to_lowercase()
             .replace([' ', '*'], "")
             .replace("ell", "l");
-        let (says_dl, says_cl) = (comments.contains("d_l"), comments.contains("c_l"));
-        if comments.contains("l(l+1)") {
+        let has_formula = comments.contains("l(l+1)");
+        let says_dl = has_formula || comments.contains("d_l");
+        let says_cl = comments.contains("c_l");
+        // A comment can also deny the formula, as in "C_l, not l(l+1) C_l / 2 pi".
+        let denies = ["not", "without"].iter().any(|word| {
+            comments.contains(&format!("{word}l(l+1)")) || comments.contains(&format!("{word}d_l"))
+        });
+        if has_formula && comments.contains("2pi") && !denies {
             return Quantity::Dl;
         }
         let has_multipoles = labels.iter().any(|label| label.is_multipole());
-        let quantity = if !says_dl && (says_cl || !has_multipoles) {
+        let quantity = if denies || (!says_dl && (says_cl || !has_multipoles)) {
             Quantity::Cl
         } else {
             Quantity::Dl

@@ -1,12 +1,12 @@
 //! Columns of numbers against l, before any meaning is given to them.
 
 use super::Label;
-use crate::Compression;
 use crate::error::{Fallible, fault};
 use crate::fits::{Image, Table};
 use crate::limits::MAX_LMAX;
 use crate::number::{ByteOrder, Stored};
 use crate::source::Source;
+use crate::{Compression, Remark};
 use std::path::PathBuf;
 
 /// The most values in a sheet: 32 columns at the largest lmax.
@@ -32,6 +32,8 @@ pub(crate) enum Origin {
     Text {
         line_numbers: Vec<usize>,
         comments: String,
+        /// The last line above the rows that holds a number and is no comment: a title, or a spoilt row.
+        skipped_line: Option<usize>,
     },
 }
 
@@ -133,6 +135,19 @@ impl Sheet {
 
     pub fn is_text(&self) -> bool {
         matches!(self.origin, Origin::Text { .. })
+    }
+
+    /// What the user should know whichever way the columns are read.
+    pub fn remarks(&self) -> Vec<Remark> {
+        match self.origin {
+            Origin::Text {
+                skipped_line: Some(line),
+                ..
+            } => vec![Remark::Assumed(format!(
+                "that line {line} is a title, not a row"
+            ))],
+            _ => Vec::new(),
+        }
     }
 
     /// Whether an unnamed first column is one of multipoles: whole numbers that differ.

@@ -23,6 +23,7 @@ impl Sheet {
         let mut header = Vec::new();
         let mut columns: Vec<Vec<f64>> = Vec::new();
         let mut line_numbers = Vec::new();
+        let mut skipped_line = None;
         let mut numbers = NumberStyle::default();
         for (line, number) in text.split(['\n', '\r']).zip(1usize..) {
             if line.len() > LONGEST_LINE || header.len() > MOST_HEADER_LINES {
@@ -35,17 +36,17 @@ impl Sheet {
                 )
                 .remedy("put each l on a line of its own"));
             }
-            let is_comment = line
-                .trim_start()
-                .trim_start_matches('"')
-                .starts_with(COMMENT_MARKS);
-            let cells = if is_comment {
+
+            let cells = if is_comment(line) {
                 Vec::new()
             } else {
-                split_cells(line.split('#').next().unwrap_or_default())
+                split_cells(without_comment(line))
             };
             if columns.is_empty() {
                 if !is_row(&cells) {
+                    if cells.iter().any(|cell| to_number(cell).is_some()) {
+                        skipped_line = Some(number);
+                    }
                     header.push(line);
                     continue;
                 }
@@ -89,6 +90,7 @@ impl Sheet {
             origin: Origin::Text {
                 line_numbers,
                 comments: header.join("\n"),
+                skipped_line,
             },
         }))
     }
@@ -135,6 +137,27 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
         .replace("\u{ef}\u{bb}\u{bf}", "")
 }
 
+fn is_comment(line: &str) -> bool {
+    let text = line.trim_start().trim_start_matches('"');
+    text.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(text)
+}
+
+fn without_comment(line: &str) -> &str {
+    let start = line
+        .match_indices('#')
+        .find(|&(at, _)| !is_spreadsheet_error(&line[at..]));
+    start.map_or(line, |(at, _)| &line[..at])
+}
+
+/// Such a cell looks like a comment, and must not take its row away unnoticed.
+fn is_spreadsheet_error(text: &str) -> bool {
+    [
+        "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?", "#NULL!",
+    ]
+    .iter()
+    .any(|error| text.starts_with(error))
+}
+
 /// Splits at blanks, semicolons, bars and commas, except within quotes and at decimal commas.
 fn split_cells(line: &str) -> Vec<&str> {
     let is_separator = |c: char| c.is_whitespace() || c == ';' || c == '|';
@@ -142,8 +165,11 @@ fn split_cells(line: &str) -> Vec<&str> {
         line[..at].ends_with(|c: char| c.is_ascii_digit())
             && line[at + 1..].starts_with(|c: char| c.is_ascii_digit())
     };
-    let commas_are_decimal =
-        line.trim().contains(is_separator) && line.match_indices(',').all(between_digits);
+    let commas_are_decimal = line.trim().contains(is_separator)
+        && line.match_indices(',').all(between_digits)
+        && line
+            .split(is_separator)
+            .all(|cell| cell.matches(',').count() < 2);
     let mut quoted = false;
     line.split(|c: char| {
         quoted ^= c == '"';

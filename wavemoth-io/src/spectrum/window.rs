@@ -49,7 +49,7 @@ impl Window {
                 .remedy("give it from l = 0, 1 or 2"));
         }
 
-        let mut remarks = Vec::new();
+        let mut remarks = sheet.remarks();
         let with_role =
             |role| (first..names.len()).find(|&column| role_of(&names[column]) == Some(role));
         let mut chosen: Vec<_> = [Role::Intensity, Role::E, Role::B]

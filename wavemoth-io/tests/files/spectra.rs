@@ -145,6 +145,35 @@ fn bad_text_is_refused_with_its_line() {
 }
 
 #[test]
+fn a_spoilt_first_or_last_row_is_never_dropped_unnoticed() {
+    assert_refused(
+        read("l,TT,EE\n#DIV/0!,1,1\n3,1,1"),
+        ErrorKind::Malformed,
+        "line 2",
+    );
+    assert_refused(
+        read("l,TT,EE\nabout 2,1,1\n3,1,1"),
+        ErrorKind::Malformed,
+        "line 2",
+    );
+    assert_refused(read("l TT\n2 1\n#N/A 1"), ErrorKind::Malformed, "line 3");
+    let (_, remarks) = read("l TT\ntwo 1\n3 1").unwrap();
+    assert_eq!(
+        remarks[0].to_string(),
+        "assuming that line 2 is a title, not a row"
+    );
+}
+
+#[test]
+fn comments_can_say_that_text_holds_plain_cl() {
+    for comment in ["raw C_l", "C_l, not l(l+1)C_l/2pi"] {
+        let (spectra, remarks) = read(format!("# {comment}\n# l TT\n2 7\n3 7")).unwrap();
+        assert_eq!(spectra.get(TT).unwrap(), [0.0, 0.0, 7.0, 7.0]);
+        assert_eq!(remarks, [Remark::Assumed("that the values are C_l".into())]);
+    }
+}
+
+#[test]
 fn fits_spectra_go_by_name() {
     let values: Vec<_> = (0..9).map(|n| vec![f64::from(n)]).collect();
     let firsts = |names: &[&str]| {
