@@ -261,7 +261,10 @@ impl<'a> AlmReader<'a> {
                 for (index, value) in rows.iter() {
                     let (degree, order) = degree_and_order(index)?;
                     if degree > place.extent.lmax || order > place.extent.mmax {
-                        return Err(fault!(Malformed, "l = {degree}, m = {order} lies beyond the last row of a table that seemed complete")
+                        return Err(fault!(
+                            Malformed,
+                            "l = {degree}, m = {order} exceeds the last row's"
+                        )
                         .remedy("state MAX-LPOL and MAX-MPOL in the header, or sort the rows"));
                     }
                     if let Some(&Some(start)) = starts.get(order).filter(|_| degree <= self.lmax())

@@ -293,7 +293,9 @@ impl Sky {
             }
         };
         let scheme = table.header.word("INDXSCHM");
-        let numbered = matches!(&table.columns[..], [first, _, ..] if first.is_integer() && first.name.eq_ignore_ascii_case("PIXEL"));
+        let numbered = table.columns.len() > 1
+            && table.columns[0].is_integer()
+            && table.columns[0].name.eq_ignore_ascii_case("PIXEL");
         let explicit = numbered
             || scheme.as_deref() == Some("EXPLICIT")
             || (scheme.is_none() && table.header.word("OBJECT").as_deref() == Some("PARTIAL"));

@@ -217,7 +217,11 @@ impl SpectrumFile {
             )));
         }
         if matches!(sheet.origin, Origin::Fits { by_healpy: true }) && count == 6 {
-            remarks.push(Remark::Assumed("that TB and EB are as labelled: healpy's write_cl swaps the two in what anafast returns".into()));
+            remarks.push(Remark::Assumed(
+                "that TB and EB are as labelled: \
+                 healpy's write_cl swaps the two in what anafast returns"
+                    .into(),
+            ));
         }
         Ok(labels)
     }
@@ -255,7 +259,14 @@ impl SpectrumFile {
                 "it has no header that names spectra, and its first column is not one of multipoles"
             ));
         } else {
-            text_layout(values).ok_or_else(|| fault!(Ambiguous, "it has no header that names spectra, and its {} columns fit no one known layout", sheet.columns.len()))?
+            text_layout(values).ok_or_else(|| {
+                fault!(
+                    Ambiguous,
+                    "it has no header that names spectra, \
+                     and its {} columns fit no one known layout",
+                    sheet.columns.len()
+                )
+            })?
         };
         let names: Vec<_> = multipole
             .map(|_| "l".into())
@@ -278,6 +289,13 @@ impl SpectrumFile {
 
     fn usual_quantity(&self, labels: &[Label], remarks: &mut Vec<Remark>) -> Quantity {
         let Origin::Text { comments, .. } = &self.sheet.origin else {
+            // HEALPix's tables hold C_l and have no column of l. Those that have one come from elsewhere.
+            if labels.contains(&Label::Multipole) {
+                remarks.push(Remark::Assumed(format!(
+                    "that the values are {}",
+                    Quantity::Cl
+                )));
+            }
             return Quantity::Cl;
         };
         let comments = comments

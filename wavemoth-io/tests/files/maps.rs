@@ -303,9 +303,10 @@ fn a_padded_last_row_stray_bytes_and_foreign_parts_are_tolerated() {
     let beam = binary_table(&[("BEAM", "E", &values[..5])], "EXTNAME='BEAMTF'");
     let (read, report) = read_map(&[fits(&[table, beam]), vec![b'\n']].concat(), "").unwrap();
     assert_eq!(read, values[..12]);
-    assert!(
-        matches!(report.remarks(), [Remark::Ignored(column), Remark::Ignored(table)] if column.contains("NOTE") && table.contains("BEAMTF"))
-    );
+    let [Remark::Ignored(column), Remark::Ignored(table)] = report.remarks() else {
+        panic!("{:?}", report.remarks())
+    };
+    assert!(column.contains("NOTE") && table.contains("BEAMTF"));
 }
 
 #[test]

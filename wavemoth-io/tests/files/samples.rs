@@ -126,7 +126,8 @@ fn table_header(
         .collect();
     let count = columns.len();
     header(&format!(
-        "XTENSION='{kind}';BITPIX=8;NAXIS=2;NAXIS1={row_bytes};NAXIS2={rows};PCOUNT=0;GCOUNT=1;TFIELDS={count};{described}{cards}"
+        "XTENSION='{kind}';BITPIX=8;NAXIS=2;NAXIS1={row_bytes};NAXIS2={rows};\
+         PCOUNT=0;GCOUNT=1;TFIELDS={count};{described}{cards}"
     ))
 }
 

@@ -209,6 +209,10 @@ fn fits_spectra_go_by_name() {
         "",
     )]);
     assert_eq!(read(julia).unwrap().0.get(TT).unwrap(), [5.0, 6.0]);
+    let numbered = binary_table(&[("ELL", "J", &[2.0]), ("TT", "D", &[5.0])], "");
+    let (spectra, remarks) = read(fits(&[numbered])).unwrap();
+    assert_eq!(spectra.get(TT).unwrap(), [0.0, 0.0, 5.0]);
+    assert_eq!(remarks, [Remark::Assumed("that the values are C_l".into())]);
     let as_long_as_a_map = fits(&[binary_table(&[("TEMPERATURE", "D", &ramp(0, 768))], "")]);
     assert_eq!(read(as_long_as_a_map).unwrap().0.lmax(), 767);
 }
