@@ -1,0 +1,249 @@
+//! The configuration file and every environment variable of ours.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use etcetera::BaseStrategy;
+use serde::Deserialize;
+use wavemoth_core::Simd;
+
+use crate::error::{Error, Result};
+use crate::mirror::Mirror;
+use crate::settings::{Settings, ShardAccess, Token};
+use crate::signing::PublicKey;
+use crate::text::read_toml;
+use crate::units::parse_size;
+
+type Variables<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+
+pub(crate) fn settings(variables: Variables) -> Result<Settings> {
+    // Job scripts often export a variable with nothing in it.
+    let variables = &|name: &str| variables(name).filter(|value| !value.is_empty());
+    let (cache, config) = match etcetera::choose_base_strategy() {
+        Ok(folders) => (folders.cache_dir(), folders.config_dir()),
+        Err(_) => (".cache".into(), ".config".into()),
+    };
+    let mut settings = Settings::new(cache.join("wavemoth"));
+    let usual = Some(config.join("wavemoth").join("config.toml")).filter(|file| file.exists());
+    if let Some(file) = variables("WAVEMOTH_CONFIG").map(PathBuf::from).or(usual) {
+        settings = read_toml::<ConfigFile>(&file)?
+            .apply(settings, file.parent().unwrap_or(Path::new("")))
+            .map_err(|cause| Error::malformed(file.display(), cause))?;
+    }
+    apply_variables(settings, variables)
+}
+
+fn apply_variables(mut settings: Settings, variables: Variables) -> Result<Settings> {
+    let here = Path::new("");
+    let text = |name: &str| variables(name).map(|value| value.to_string_lossy().trim().to_owned());
+    let wrong = |name: &str, cause: &dyn Display| Error::Invalid(format!("{name}: {cause}"));
+
+    if let Some(folder) = variables("WAVEMOTH_STORE") {
+        settings.store = locate(here, folder);
+    }
+    if let Some(folders) = variables("WAVEMOTH_STORE_PATH") {
+        let folders = std::env::split_paths(&folders).filter(|folder| folder != here);
+        settings.read_only_stores = folders.map(|folder| locate(here, folder)).collect();
+    }
+    if let Some(list) = text("WAVEMOTH_MIRROR") {
+        settings.mirrors = mirrors(here, &split(&list, |word| word.contains("://")))
+            .map_err(|cause| wrong("WAVEMOTH_MIRROR", &cause))?;
+    }
+    if let Some(token) = text("WAVEMOTH_TOKEN") {
+        settings.token = Some(Token(token));
+    }
+    if let Some(list) = text("WAVEMOTH_TRUSTED_KEYS") {
+        settings.trusted_keys = keys(here, &split(&list, |word| word.starts_with("RW")))
+            .map_err(|cause| wrong("WAVEMOTH_TRUSTED_KEYS", &cause))?;
+    }
+    if let Some(file) = variables("WAVEMOTH_CA_FILE") {
+        settings.ca_file = Some(locate(here, file));
+    }
+    if let Some(word) = text("WAVEMOTH_OFFLINE") {
+        settings.offline = match word.to_ascii_lowercase().as_str() {
+            "1" | "true" | "yes" | "on" => true,
+            "0" | "false" | "no" | "off" => false,
+            _ => return Err(wrong("WAVEMOTH_OFFLINE", &format!("`{word}` is neither 1 nor 0"))),
+        };
+    }
+    // OpenMP's variable may list nested levels. It is not ours, so a strange value is passed over.
+    let openmp = text("OMP_NUM_THREADS").and_then(|list| list.split(',').next()?.trim().parse().ok());
+    if let Some(count) = text("WAVEMOTH_THREADS") {
+        let cause = format!("`{count}` is not a number of threads");
+        settings = settings.with_threads(count.parse().map_err(|_| wrong("WAVEMOTH_THREADS", &cause))?);
+    } else if openmp.is_some() {
+        settings.threads = openmp;
+    }
+    if let Some(word) = text("WAVEMOTH_SIMD") {
+        settings.simd = Some(simd(&word).map_err(|cause| wrong("WAVEMOTH_SIMD", &cause))?);
+    }
+    Ok(settings)
+}
+
+/// Splits at commas, and at spaces too unless the item may be a path with a space in it.
+fn split(list: &str, is_no_path: fn(&str) -> bool) -> Vec<String> {
+    let mut items = Vec::new();
+    for item in list.split([',', '\n']).map(str::trim).filter(|item| !item.is_empty()) {
+        if item.split_whitespace().any(is_no_path) {
+            items.extend(item.split_whitespace().map(String::from));
+        } else {
+            items.push(item.to_owned());
+        }
+    }
+    items
+}
+
+/// Expands `~`, and takes a relative path from `base`.
+fn locate(base: &Path, path: impl Into<PathBuf>) -> PathBuf {
+    let path = path.into();
+    match (path.strip_prefix("~"), etcetera::home_dir()) {
+        (Ok(rest), Ok(home)) => home.join(rest),
+        _ => base.join(path),
+    }
+}
+
+fn mirrors(base: &Path, items: &[String]) -> Result<Vec<Mirror>> {
+    let mirror = |item: &String| match item.contains("://") || item.is_empty() {
+        true => item.parse(),
+        false => Ok(Mirror::folder(locate(base, item))),
+    };
+    items.iter().map(mirror).collect()
+}
+
+fn keys(base: &Path, items: &[String]) -> Result<Vec<PublicKey>> {
+    let key = |item: &String| match locate(base, item) {
+        file if item.starts_with("RW") && !file.exists() => item.parse(),
+        file => PublicKey::read(file),
+    };
+    items.iter().map(key).collect()
+}
+
+fn simd(word: &str) -> Result<Simd> {
+    word.to_ascii_lowercase().parse().map_err(|cause| Error::Invalid(format!("{cause}")))
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a string in quotes, or a list of them")]
+enum Strings {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Strings {
+    fn into_vec(self) -> Vec<String> {
+        match self {
+            Self::One(item) => vec![item],
+            Self::Many(items) => items,
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ConfigFile {
+    store: Option<String>,
+    store_path: Option<Strings>,
+    #[serde(alias = "mirrors")]
+    mirror: Option<Strings>,
+    token: Option<Token>,
+    #[serde(default)]
+    tokens: BTreeMap<String, Token>,
+    trusted_keys: Option<Strings>,
+    ca_file: Option<String>,
+    #[serde(default)]
+    offline: bool,
+    #[serde(default)]
+    threads: usize,
+    simd: Option<String>,
+    #[serde(default)]
+    shard_access: ShardAccess,
+    build_memory: Option<String>,
+    connections: Option<usize>,
+    retries: Option<u32>,
+    timeout: Option<f64>,
+}
+
+impl ConfigFile {
+    fn apply(self, mut settings: Settings, base: &Path) -> Result<Settings> {
+        let list = |strings: Option<Strings>| strings.map(Strings::into_vec).unwrap_or_default();
+        if let Some(folder) = self.store {
+            settings.store = locate(base, folder);
+        }
+        settings.read_only_stores = list(self.store_path).iter().map(|path| locate(base, path)).collect();
+        settings.mirrors = mirrors(base, &list(self.mirror))?;
+        settings.token = self.token;
+        settings.tokens_by_host = self.tokens;
+        settings.trusted_keys = keys(base, &list(self.trusted_keys))?;
+        settings.ca_file = self.ca_file.map(|file| locate(base, file));
+        settings.offline = self.offline;
+        settings.simd = self.simd.as_deref().map(simd).transpose()?;
+        settings.shard_access = self.shard_access;
+        settings.build_memory = self.build_memory.as_deref().map(parse_size).transpose()?;
+        settings.retries = self.retries.unwrap_or(settings.retries);
+        if let Some(connections) = self.connections {
+            settings = settings.with_connections(connections);
+        }
+        if let Some(seconds) = self.timeout {
+            let timeout = Duration::try_from_secs_f64(seconds).ok().filter(|time| !time.is_zero());
+            let wrong = || Error::Invalid("`timeout` must be a positive number of seconds".into());
+            settings = settings.with_timeout(timeout.ok_or_else(wrong)?);
+        }
+        Ok(settings.with_threads(self.threads))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(config: &str, variables: &[(&str, &str)]) -> (Result<Settings>, PathBuf) {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("config.toml");
+        std::fs::write(&file, config).unwrap();
+        let lookup = |name: &str| match variables.iter().find(|(key, _)| *key == name) {
+            Some((_, value)) => Some(value.into()),
+            None => (name == "WAVEMOTH_CONFIG").then(|| file.clone().into()),
+        };
+        (settings(&lookup), folder.path().to_owned())
+    }
+
+    #[test]
+    fn a_flag_beats_a_variable_which_beats_the_file() {
+        let config = "store = 'sets'\nthreads = 3\noffline = true\nmirror = 'http://localhost/a'";
+        let (settings, folder) = read(config, &[("WAVEMOTH_STORE", "")]);
+        let settings = settings.unwrap();
+        assert_eq!((settings.store(), settings.threads()), (&*folder.join("sets"), 3));
+        assert!(settings.offline());
+
+        let variables = [
+            ("WAVEMOTH_STORE", "/mine"),
+            ("WAVEMOTH_OFFLINE", "0"),
+            ("OMP_NUM_THREADS", "5,2"),
+            ("WAVEMOTH_SIMD", "scalar"),
+            ("WAVEMOTH_MIRROR", "http://localhost/b http://localhost/c, /my mirror"),
+        ];
+        let settings = read(config, &variables).0.unwrap();
+        assert_eq!((settings.store(), settings.threads()), (Path::new("/mine"), 5));
+        assert_eq!((settings.offline(), settings.simd().to_string()), (false, "scalar".into()));
+        let mirrors: Vec<_> = settings.mirrors().iter().map(Mirror::to_string).collect();
+        assert_eq!(mirrors, ["http://localhost/b", "http://localhost/c", "/my mirror"]);
+        assert_eq!(settings.with_threads(7).threads(), 7);
+
+        let both = [("OMP_NUM_THREADS", "5"), ("WAVEMOTH_THREADS", "6")];
+        assert_eq!(read(config, &both).0.unwrap().threads(), 6);
+    }
+
+    #[test]
+    fn mistakes_are_named_and_tokens_are_not() {
+        let message = |config, variables| read(config, variables).0.unwrap_err().to_string();
+        assert!(message("\nmirorr = 'x'", &[]).contains("config.toml: line 2: unknown field `mirorr`"));
+        assert!(message("", &[("WAVEMOTH_THREADS", "many")]).contains("WAVEMOTH_THREADS"));
+        assert!(message("", &[("WAVEMOTH_TRUSTED_KEYS", "RWbad")]).contains("WAVEMOTH_TRUSTED_KEYS"));
+        assert!(!message("token = s3cret", &[]).contains("s3cret"));
+        let settings = read("token = 's3cret'\nmirror = 'http://me:s3cret@localhost/?k=s3cret'", &[]).0;
+        assert!(!format!("{:?}", settings.unwrap()).contains("s3cret"));
+    }
+}

@@ -1,0 +1,109 @@
+//! What a store tells its caller while it works.
+
+use std::fmt;
+
+/// What the callback of [`Store::on_event`](crate::Store::on_event) receives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A task began, went on or ended.
+    Progress(Progress),
+    /// Something that the user should read.
+    Note(Note),
+    /// Nothing to report; a chance to cancel.
+    Tick,
+}
+
+/// A kind of long work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// Building shards, counted in bands weighted by their cost.
+    Build,
+    /// Building sample bands, counted in bands.
+    Estimate,
+    /// Downloading, counted in compressed bytes.
+    Fetch,
+    /// Writing a mirror, counted in plain bytes.
+    Push,
+    /// Checking shards, counted in bytes.
+    Verify,
+}
+
+impl Task {
+    /// Whether its progress is counted in bytes.
+    pub fn counts_bytes(self) -> bool {
+        matches!(self, Self::Fetch | Self::Push | Self::Verify)
+    }
+}
+
+impl fmt::Display for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Build => "building",
+            Self::Estimate => "estimating",
+            Self::Fetch => "fetching",
+            Self::Push => "pushing",
+            Self::Verify => "verifying",
+        })
+    }
+}
+
+/// How far a task has come. Tasks follow one another, and never overlap.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done.
+    pub task: Task,
+    /// The name of the set.
+    pub set: String,
+    /// The work done. It starts at 0, never falls, and reaches `total` on success.
+    pub done: u64,
+    /// The work that was left when the task began.
+    pub total: u64,
+    /// Whether this is the task's last report, be it a success or not.
+    pub ended: bool,
+}
+
+/// Something that the user should know, though the work goes on. `Display` gives one line.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message shows what its fields mean")]
+pub enum Note {
+    /// No set is at hand, so the plan computes directly. `gain` is the arithmetic that one would save.
+    Direct { set: String, gain: f64, build_seconds: f64 },
+    /// Another process is building or fetching what we need.
+    Waiting { set: String, holder: String },
+    /// A request failed, and is repeated there or on another mirror.
+    Retrying { mirror: String, cause: String },
+    /// Mirrors did not deliver, and the work goes on without them.
+    MirrorFailed { cause: String },
+    /// A file or set is unusable, and was passed over.
+    Unusable { cause: String },
+    /// The store cannot take a small set, so it was built in memory.
+    NotSaved { cause: String },
+}
+
+impl fmt::Display for Note {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Direct { set, gain, build_seconds } => {
+                let time = match build_seconds {
+                    ..90.0 => format!("{:.0} s", build_seconds.max(1.0)),
+                    ..5400.0 => format!("{:.0} min", build_seconds / 60.0),
+                    _ => format!("{:.0} h", build_seconds / 3600.0),
+                };
+                write!(
+                    f,
+                    "no stored operators, so computing directly; `wavemoth store build {set}` \
+                     (about {time}, once) would cut the Legendre arithmetic about {gain:.1} times"
+                )
+            }
+            Self::Waiting { set, holder } => write!(f, "waiting for {holder}, which is working on {set}"),
+            Self::Retrying { mirror, cause } => write!(f, "mirror {mirror}: {cause}; trying again"),
+            Self::MirrorFailed { cause } => write!(f, "{cause}; going on without the mirror"),
+            Self::Unusable { cause } => f.write_str(cause),
+            Self::NotSaved { cause } => write!(f, "the operators are kept in memory only: {cause}"),
+        }
+    }
+}

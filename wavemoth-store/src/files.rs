@@ -1,0 +1,184 @@
+//! The one way to write a file: a temporary of our own, fsync, rename, fsync of the folder.
+//!
+//! No mode is ever set, so files follow the umask, a setgid group and default ACLs.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::error::{At, Error, Result};
+
+/// How long a temporary of a writer whom we cannot see is presumed to be in use.
+const PRESUMED_ALIVE: Duration = Duration::from_secs(24 * 3600);
+
+/// After this many refusals to lock a new file of our own, the file system is taken to lie.
+pub(crate) const LOCK_ATTEMPTS: usize = 8;
+
+/// This machine's name, made safe for a file name.
+pub(crate) fn host() -> String {
+    let name = gethostname::gethostname().to_string_lossy().into_owned();
+    name.chars().filter(|c| c.is_ascii_alphanumeric() || "-.".contains(*c)).take(64).collect()
+}
+
+/// A word that no other writer uses. The process id and the time tell forked twins apart.
+pub(crate) fn unique_word() -> String {
+    let nanos = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().subsec_nanos();
+    format!("{}-{:016x}", std::process::id(), fastrand::u64(..) ^ u64::from(nanos))
+}
+
+pub(crate) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+pub(crate) fn create_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).at("create the folder", folder)
+}
+
+/// The names in a folder that end in `suffix`, without it, sorted. A missing folder is empty.
+pub(crate) fn stems(folder: &Path, suffix: &str) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.at("list", folder)?,
+    };
+    let mut stems = Vec::new();
+    for entry in entries {
+        let name = entry.at("list", folder)?.file_name();
+        stems.extend(name.to_str().and_then(|name| name.strip_suffix(suffix)).map(String::from));
+    }
+    stems.sort();
+    Ok(stems)
+}
+
+/// Removes a file; it is no fault if somebody else was faster.
+pub(crate) fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result.at("remove", path),
+    }
+}
+
+pub(crate) fn size_of(path: &Path) -> Option<u64> {
+    fs::metadata(path).ok().map(|metadata| metadata.len())
+}
+
+pub(crate) fn modified(path: &Path) -> Option<SystemTime> {
+    fs::metadata(path).and_then(|metadata| metadata.modified()).ok()
+}
+
+pub(crate) fn is_older_than(time: SystemTime, age: Duration) -> bool {
+    time.elapsed().is_ok_and(|elapsed| elapsed > age)
+}
+
+/// Free bytes for an ordinary user. Some file systems do not say, or claim to have no size at all.
+pub(crate) fn free_space(folder: &Path) -> Option<u64> {
+    let statistics = fs4::statvfs(folder).ok()?;
+    (statistics.total_space() > 0).then(|| statistics.available_space())
+}
+
+pub(crate) fn check_space(folder: &Path, name: &str, needed: u64) -> Result<()> {
+    match free_space(folder) {
+        Some(available) if available < needed => {
+            Err(Error::NoSpace { name: name.into(), path: folder.into(), needed, available })
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A file in the making, named `LABEL@HOST@UNIQUE.tmp`. It is removed when dropped.
+pub(crate) struct Temporary {
+    file: File,
+    path: PathBuf,
+    pub keep: bool,
+}
+
+impl Temporary {
+    pub fn create(folder: &Path, label: &str) -> Result<Self> {
+        create_folder(folder)?;
+        let attempt = || {
+            let path = folder.join(format!("{label}@{}@{}.tmp", host(), unique_word()));
+            let file = File::create_new(&path).at("create a file in", folder)?;
+            // The lock tells a collector that we live. One may have come before we took it.
+            let is_safe = !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) && path.exists();
+            Ok((Self { file, path, keep: false }, is_safe))
+        };
+        for _ in 0..LOCK_ATTEMPTS {
+            if let (temporary, true) = attempt()? {
+                return Ok(temporary);
+            }
+        }
+        attempt().map(|(temporary, _)| temporary)
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    pub fn persist(&mut self, target: &Path) -> Result<()> {
+        self.file.sync_all().at("write", target)?;
+        let folder = target.parent().unwrap_or(Path::new("."));
+        create_folder(folder)?;
+        fs::rename(&self.path, target).at("write", target)?;
+        self.keep = true;
+        // Not every file system can sync a folder, and a lost rename costs only the work.
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+impl Write for Temporary {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        if !self.keep {
+            let _ = fs::remove_file(&self.path);
+        }
+        // Closing would not do: a forked child may share the descriptor.
+        let _ = self.file.unlock();
+    }
+}
+
+/// Puts `text` at `target`, whole or not at all, unless it is there already.
+pub(crate) fn write_text(temporaries: &Path, target: &Path, text: &str) -> Result<()> {
+    if fs::read(target).is_ok_and(|bytes| bytes == text.as_bytes()) {
+        return Ok(());
+    }
+    let mut temporary = Temporary::create(temporaries, "text")?;
+    temporary.write_all(text.as_bytes()).at("write", target)?;
+    temporary.persist(target)
+}
+
+/// Shows `each` the temporaries in a folder whose writers are gone.
+pub(crate) fn for_abandoned(folder: &Path, mut each: impl FnMut(&Path) -> Result<()>) -> Result<()> {
+    let here = host();
+    for stem in stems(folder, ".tmp")? {
+        let [_, writer_host, _] = stem.split('@').collect::<Vec<_>>()[..] else { continue };
+        let path = folder.join(format!("{stem}.tmp"));
+        let Ok(file) = File::open(&path) else { continue };
+        let is_old = modified(&path).is_some_and(|time| is_older_than(time, PRESUMED_ALIVE));
+        let abandoned = match file.try_lock_shared() {
+            Err(TryLockError::WouldBlock) => false,
+            // A lock taken on another machine may not show here.
+            Ok(()) => writer_host == here || is_old,
+            Err(TryLockError::Error(_)) => is_old,
+        };
+        if abandoned {
+            each(&path)?;
+        }
+    }
+    Ok(())
+}

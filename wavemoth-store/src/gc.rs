@@ -1,0 +1,234 @@
+//! Removing sets and leftovers, while others may be using the store.
+//!
+//! A manifest goes before its shards, so a set is never visible without them. Files are only ever
+//! unlinked, which leaves a running transform's mappings intact.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::events::Note;
+use crate::files::{self, for_abandoned, is_older_than, size_of, stems};
+use crate::inventory::{Holding, survey};
+use crate::job::Job;
+use crate::layout::Layout;
+use crate::lock::Lock;
+use crate::store::Store;
+
+/// The parts of a job array may wait long in a queue, but not this long.
+const PARTIAL_LIFETIME: Duration = Duration::from_secs(30 * 24 * 3600);
+
+/// The options of [`Store::gc`].
+#[derive(Clone, Debug, Default)]
+pub struct GcOptions {
+    max_size: Option<u64>,
+    dry_run: bool,
+}
+
+impl GcOptions {
+    /// Clears leftovers, and evicts no set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Also evicts the least recently used sets, until the shards take at most this many bytes.
+    pub fn max_size(self, bytes: u64) -> Self {
+        Self { max_size: Some(bytes), ..self }
+    }
+
+    /// Only reports what would go.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        Self { dry_run, ..self }
+    }
+}
+
+/// What [`Store::gc`] removed, or would remove.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Collected {
+    /// The evicted sets, least recently used first.
+    pub evicted: Vec<String>,
+    /// Files that belonged to no set.
+    pub leftovers: Vec<PathBuf>,
+    /// The bytes of both.
+    pub freed: u64,
+    /// The bytes of the sets that stay. Pinned and busy sets can keep it above the limit.
+    pub remaining: u64,
+}
+
+struct Collector<'a> {
+    job: &'a Job,
+    layout: &'a Layout,
+    dry_run: bool,
+    holdings: BTreeMap<String, Holding>,
+    report: Collected,
+}
+
+impl Store {
+    /// Clears what killed processes left in the writable store, and evicts sets down to a size.
+    ///
+    /// Pinned sets stay, and so do sets that are being built or fetched.
+    pub fn gc(&self, options: &GcOptions) -> Result<Collected> {
+        self.run(|job| {
+            let layout = self.own();
+            // Listed before the survey: whatever refers to a shard is written before the shard.
+            let shards = stems(&layout.folder("shards"), ".shard")?;
+            let mut collector = Collector::new(job, layout, options.dry_run)?;
+            collector.clear_leftovers()?;
+            collector.clear_orphans(&shards)?;
+            collector.evict_down_to(options.max_size.unwrap_or(u64::MAX))?;
+            Ok(collector.report)
+        })
+    }
+
+    /// Removes a set from the writable store, and returns the bytes freed.
+    pub fn remove(&self, name: &str) -> Result<u64> {
+        self.own_holding(name)?;
+        if self.own().pin(name).exists() {
+            return Err(Error::Pinned { name: name.into() });
+        }
+        self.run(|job| {
+            let mut collector = Collector::new(job, self.own(), false)?;
+            if !collector.evict(name)? {
+                return Err(Error::Invalid(format!("{name} is being built or fetched; remove it afterwards")));
+            }
+            Ok(collector.report.freed)
+        })
+    }
+}
+
+impl<'a> Collector<'a> {
+    fn new(job: &'a Job, layout: &'a Layout, dry_run: bool) -> Result<Self> {
+        Ok(Self { job, layout, dry_run, holdings: survey(layout)?, report: Collected::default() })
+    }
+
+    fn remove(&mut self, path: &Path) -> Result<()> {
+        self.job.check()?;
+        self.report.freed += size_of(path).unwrap_or(0);
+        if self.dry_run { Ok(()) } else { files::remove(path) }
+    }
+
+    fn remove_leftover(&mut self, path: &Path) -> Result<()> {
+        self.report.leftovers.push(path.to_owned());
+        self.remove(path)
+    }
+
+    fn referenced(&self) -> HashSet<PathBuf> {
+        let entries = self.holdings.values().flat_map(Holding::entries);
+        entries.map(|entry| self.layout.shard(&entry.sha256)).collect()
+    }
+
+    fn clear_leftovers(&mut self) -> Result<()> {
+        let layout = self.layout;
+        for_abandoned(&layout.temporaries(), |path| self.remove_leftover(path))?;
+        for stem in stems(&layout.folder("locks"), ".lock")? {
+            let path = layout.folder("locks").join(format!("{stem}.lock"));
+            // Taken while it is removed, so that nobody else comes to hold a file without a name.
+            if !Lock::is_held(&path) && path.exists() && (self.dry_run || Lock::take(&path).is_ok()) {
+                self.report.leftovers.push(path);
+            }
+        }
+        let mut spent = Vec::new();
+        for (name, holding) in &self.holdings {
+            let listed = holding.readable_manifest().map_or(&[][..], |manifest| manifest.shards());
+            let receipts = holding.receipts.iter();
+            let receipts = receipts.filter(|(_, entry)| entry.as_ref().is_some_and(|entry| listed.contains(entry)));
+            spent.extend(receipts.map(|(path, _)| (name.clone(), path.clone())));
+        }
+        for name in stems(&layout.folder("used"), "")? {
+            if !self.holdings.contains_key(&name) && crate::name::parse(&name).is_some() {
+                spent.push((name.clone(), layout.use_stamp(&name)));
+            }
+        }
+        for name in stems(&layout.folder("manifests"), ".toml.minisig")? {
+            spent.extend((!layout.manifest(&name).exists()).then(|| (name.clone(), layout.signature(&name))));
+        }
+        for (name, path) in spent {
+            if !layout.is_busy(Some(&name))? {
+                self.remove_leftover(&path)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn clear_orphans(&mut self, shards: &[String]) -> Result<()> {
+        let unreadable = self.holdings.iter().find(|(_, holding)| matches!(holding.manifest, Some(Err(_))));
+        if let Some((name, _)) = unreadable {
+            let cause = format!(
+                "the manifest of {name} is unreadable, so shards without a manifest stay; \
+                 run `wavemoth store verify --repair {name}`, or remove that set"
+            );
+            self.job.note(Note::Unusable { cause });
+            return Ok(());
+        }
+        let orphans = |referenced: HashSet<PathBuf>| {
+            let paths = shards.iter().map(|stem| self.layout.folder("shards").join(format!("{stem}.shard")));
+            paths.filter(|path| !referenced.contains(path)).collect::<Vec<_>>()
+        };
+        for path in orphans(self.referenced()) {
+            // Any build or fetch may be about to adopt it, or may just have done so.
+            if self.layout.is_busy(None)? || !self.holdings.keys().eq(survey_names(self.layout)?.iter()) {
+                break;
+            }
+            self.remove_leftover(&path)?;
+        }
+        Ok(())
+    }
+
+    fn evict_down_to(&mut self, max_size: u64) -> Result<()> {
+        let size = |collector: &Self| collector.referenced().iter().filter_map(|path| size_of(path)).sum();
+        let mut by_age: Vec<_> = self.holdings.iter().map(|(name, holding)| (holding.last_use, name.clone())).collect();
+        by_age.sort();
+        self.report.remaining = size(self);
+        for (last_use, name) in by_age {
+            let expired = self.holdings[&name].manifest.is_none()
+                && last_use.is_some_and(|time| is_older_than(time, PARTIAL_LIFETIME));
+            let must_go = expired || self.report.remaining > max_size;
+            if must_go && !self.layout.pin(&name).exists() && self.evict(&name)? {
+                self.report.evicted.push(name);
+                self.report.remaining = size(self);
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes a set, unless it is being built or fetched.
+    fn evict(&mut self, name: &str) -> Result<bool> {
+        let layout = self.layout;
+        if layout.is_busy(Some(name))? {
+            return Ok(false);
+        }
+        // Announced, so that a build that starts now waits and does not count on these shards.
+        let removing = (!self.dry_run).then(|| Lock::take(&layout.removal_lock(name)));
+        let _removing = match removing {
+            Some(Err(_)) => return Ok(false),
+            Some(Ok(lock)) => Some(self.job.keep_alive(lock)),
+            None => None,
+        };
+        if layout.is_busy(Some(name))? {
+            return Ok(false);
+        }
+        let Some(holding) = self.holdings.remove(name) else { return Ok(true) };
+        let records = [layout.manifest(name), layout.signature(name), layout.use_stamp(name)];
+        for path in records.iter().chain(holding.receipts.iter().map(|(path, _)| path)) {
+            self.remove(path)?;
+        }
+        let referenced = self.referenced();
+        for entry in holding.entries() {
+            let path = layout.shard(&entry.sha256);
+            if !referenced.contains(&path) {
+                self.remove(&path)?;
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// The names that a survey would find now.
+fn survey_names(layout: &Layout) -> Result<BTreeSet<String>> {
+    let begun = layout.receipts()?.into_iter().map(|receipt| receipt.set);
+    Ok(begun.chain(layout.names()?).collect())
+}

@@ -1,0 +1,162 @@
+//! The files of one store. `docs/store-formats.md` specifies them.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::checksum::Checksum;
+use crate::error::{Error, Result};
+use crate::files::{self, create_folder, is_older_than, modified, stems, with_suffix, write_text};
+use crate::lock::Lock;
+use crate::manifest::{Manifest, ShardEntry};
+use crate::name;
+use crate::text::{read_toml, to_toml};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub root: PathBuf,
+}
+
+/// The record of one finished shard of a set that has no manifest yet.
+pub(crate) struct Receipt {
+    pub set: String,
+    pub path: PathBuf,
+}
+
+impl Receipt {
+    pub fn read(path: &Path) -> Option<ShardEntry> {
+        read_toml(path).ok().filter(ShardEntry::is_plausible)
+    }
+}
+
+impl Layout {
+    pub fn folder(&self, folder: &str) -> PathBuf {
+        self.root.join("v1").join(folder)
+    }
+
+    pub fn temporaries(&self) -> PathBuf {
+        self.folder("tmp")
+    }
+
+    pub fn shard(&self, sha256: &Checksum) -> PathBuf {
+        self.folder("shards").join(format!("{sha256}.shard"))
+    }
+
+    pub fn manifest(&self, name: &str) -> PathBuf {
+        self.folder("manifests").join(format!("{name}.toml"))
+    }
+
+    pub fn signature(&self, name: &str) -> PathBuf {
+        with_suffix(&self.manifest(name), ".minisig")
+    }
+
+    pub fn receipt(&self, name: &str, compressor: u32, index: usize) -> PathBuf {
+        self.folder("partial").join(format!("{name}@c{compressor}@{index}.receipt"))
+    }
+
+    pub fn lock(&self, name: &str, purpose: &str) -> PathBuf {
+        self.folder("locks").join(format!("{name}@{purpose}.lock"))
+    }
+
+    pub fn removal_lock(&self, name: &str) -> PathBuf {
+        self.lock(name, "removal")
+    }
+
+    pub fn pin(&self, name: &str) -> PathBuf {
+        self.folder("pins").join(name)
+    }
+
+    pub fn use_stamp(&self, name: &str) -> PathBuf {
+        self.folder("used").join(name)
+    }
+
+    /// Creates every folder at once, so that one `chmod -R` shares the store for good.
+    pub fn create(&self) -> Result<()> {
+        ["tmp", "shards", "manifests", "partial", "locks", "pins", "used"]
+            .iter()
+            .try_for_each(|folder| create_folder(&self.folder(folder)))
+    }
+
+    /// The names of the sets that have a manifest.
+    pub fn names(&self) -> Result<Vec<String>> {
+        set_names(&self.folder("manifests"))
+    }
+
+    pub fn read_manifest(&self, name: &str) -> Result<Manifest> {
+        read_filed(&self.manifest(name), name)
+    }
+
+    pub fn receipts(&self) -> Result<Vec<Receipt>> {
+        let folder = self.folder("partial");
+        let receipt = |stem: String| {
+            let set = stem.split('@').next().filter(|set| name::parse(set).is_some())?.to_owned();
+            Some(Receipt { set, path: folder.join(format!("{stem}.receipt")) })
+        };
+        Ok(stems(&folder, ".receipt")?.into_iter().filter_map(receipt).collect())
+    }
+
+    pub fn write_receipt(&self, name: &str, compressor: u32, index: usize, entry: &ShardEntry) -> Result<()> {
+        write_text(&self.temporaries(), &self.receipt(name, compressor, index), &to_toml(entry))
+    }
+
+    /// Makes a set whose shards are all present visible.
+    pub fn commit(&self, manifest: &Manifest) -> Result<()> {
+        let name = manifest.name();
+        let stored = self.read_manifest(name).ok();
+        if let Some(signature) = manifest.signature() {
+            write_text(&self.temporaries(), &self.signature(name), signature)?;
+        } else if stored.is_some_and(|stored| stored.as_toml() != manifest.as_toml()) {
+            files::remove(&self.signature(name))?;
+        }
+        write_text(&self.temporaries(), &self.manifest(name), manifest.as_toml())?;
+        self.record_use(name);
+        for index in 0..manifest.shards().len() {
+            // What cannot be removed now is a leftover for `gc`.
+            let _ = files::remove(&self.receipt(name, manifest.compressor().unwrap_or(0), index));
+        }
+        Ok(())
+    }
+
+    /// Whether a process is building or fetching the named set, or with `None` any set.
+    pub fn is_busy(&self, name: Option<&str>) -> Result<bool> {
+        let folder = self.folder("locks");
+        let concerns = |stem: &&String| {
+            stem.split_once("@job-").is_some_and(|(set, _)| name.is_none_or(|name| name == set))
+        };
+        let locks = stems(&folder, ".lock")?;
+        Ok(locks.iter().filter(concerns).any(|stem| Lock::is_held(&folder.join(format!("{stem}.lock")))))
+    }
+
+    pub fn last_use(&self, name: &str) -> Option<SystemTime> {
+        modified(&self.use_stamp(name)).max(modified(&self.manifest(name)))
+    }
+
+    /// Notes a use for `gc`, if that is possible and would tell it something new.
+    pub fn record_use(&self, name: &str) {
+        let stamp = self.use_stamp(name);
+        if let Some(time) = modified(&stamp).filter(|&time| !is_older_than(time, Duration::from_secs(3600))) {
+            let others = stems(&self.folder("used"), "").unwrap_or_default();
+            if others.iter().all(|other| other == name || modified(&self.use_stamp(other)) < Some(time)) {
+                return;
+            }
+        }
+        // Only the owner may set a time, but anyone in the group may write.
+        if let Ok(mut file) = File::create(stamp) {
+            let _ = file.write_all(b"\n").and_then(|()| file.set_modified(SystemTime::now()));
+        }
+    }
+}
+
+/// The names of the manifests in a folder of a store or mirror.
+pub(crate) fn set_names(folder: &Path) -> Result<Vec<String>> {
+    let mut names = stems(folder, ".toml")?;
+    names.retain(|name| name::parse(name).is_some());
+    Ok(names)
+}
+
+pub(crate) fn read_filed(path: &Path, name: &str) -> Result<Manifest> {
+    let manifest = Manifest::read(path)?;
+    manifest.check_filed_as(name).map_err(|cause| Error::malformed(path.display(), cause))?;
+    Ok(manifest)
+}

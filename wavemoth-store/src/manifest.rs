@@ -1,0 +1,303 @@
+//! Manifests: a recipe, and once it is built the checksums of its shards.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use wavemoth_core::{COMPRESSOR_VERSION, FORMAT_VERSION, Recipe};
+
+use crate::checksum::Checksum;
+use crate::error::{Error, Result};
+use crate::files::with_suffix;
+use crate::name::name_of;
+use crate::recipe_table::RecipeTable;
+use crate::text::{parse_toml, read_text, to_toml};
+
+/// The version of manifests and of the mirror's index.
+pub(crate) const FORMAT: u32 = 1;
+
+/// Far above any real shard, and low enough that sums cannot overflow.
+const MAX_SHARD_SIZE: u64 = 1 << 40;
+
+/// Describes an operator set: its recipe, and optionally the exact bytes of its shards.
+///
+/// Without shards it stands for any set of that recipe. With them, whatever is fetched, built or
+/// loaded from it has exactly those bytes. It is cheap to clone, and serialises like its TOML form.
+#[derive(Clone, Debug)]
+pub struct Manifest(Arc<Inner>);
+
+#[derive(Clone, Debug)]
+struct Inner {
+    name: String,
+    recipe: Recipe,
+    document: Document,
+    /// Kept as read, since signatures cover it.
+    text: String,
+    signature: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Document {
+    format: u32,
+    recipe: RecipeTable,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    build: Option<BuildTable>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    shard: Vec<ShardEntry>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct BuildTable {
+    compressor: u32,
+    shard_format: u32,
+    error: f64,
+}
+
+/// What a manifest says of one shard.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ShardEntry {
+    /// The first and the last order.
+    pub(crate) orders: (u32, u32),
+    pub(crate) cost: u64,
+    pub(crate) size: u64,
+    pub(crate) sha256: Checksum,
+    pub(crate) compressed_size: u64,
+    pub(crate) compressed_sha256: Checksum,
+    pub(crate) squared_error: f64,
+    pub(crate) squared_norm: f64,
+}
+
+impl ShardEntry {
+    /// The orders m that it holds.
+    pub fn orders(&self) -> Range<usize> {
+        self.orders.0 as usize..self.orders.1 as usize + 1
+    }
+
+    /// Multiply-adds per transform.
+    pub fn cost(&self) -> u64 {
+        self.cost
+    }
+
+    /// Bytes in a store.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// The SHA-256 of those bytes, in hexadecimal.
+    pub fn sha256(&self) -> &str {
+        self.sha256.as_str()
+    }
+
+    /// Bytes on a mirror.
+    pub fn compressed_size(&self) -> u64 {
+        self.compressed_size
+    }
+
+    /// The SHA-256 of those bytes, in hexadecimal.
+    pub fn compressed_sha256(&self) -> &str {
+        self.compressed_sha256.as_str()
+    }
+
+    pub(crate) fn is_plausible(&self) -> bool {
+        [self.size, self.compressed_size].iter().all(|size| (1..=MAX_SHARD_SIZE).contains(size))
+            && [self.squared_error, self.squared_norm].iter().all(|sum| (0.0..1e100).contains(sum))
+    }
+}
+
+impl Manifest {
+    /// Stands for the set of this recipe, whatever its bytes.
+    pub fn new(recipe: Recipe) -> Self {
+        Self::compose(recipe, None, Vec::new())
+    }
+
+    /// Reads a manifest file, and its signature if `PATH.minisig` exists.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let manifest = Self::from_text(read_text(path)?)
+            .map_err(|cause| Error::malformed(path.display(), format!("not a valid manifest: {cause}")))?;
+        Ok(manifest.with_signature(read_text(&with_suffix(path, ".minisig")).ok()))
+    }
+
+    /// Reads what [`Manifest::as_toml`] gave, for example in another process.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::from_text(text.to_owned()).map_err(|cause| Error::malformed("manifest", cause))
+    }
+
+    /// The text of the manifest file.
+    pub fn as_toml(&self) -> &str {
+        &self.0.text
+    }
+
+    /// The name of the set, such as `healpix-2048-l4096`.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// What the set is built from. Only the latitudes of its grid have meaning.
+    pub fn recipe(&self) -> &Recipe {
+        &self.0.recipe
+    }
+
+    /// The shards by rising order; none if this is only a recipe.
+    pub fn shards(&self) -> &[ShardEntry] {
+        &self.0.document.shard
+    }
+
+    /// The orders of each shard, which are known before the set is built.
+    pub fn shard_orders(&self) -> Vec<Range<usize>> {
+        if self.is_exact() {
+            return self.shards().iter().map(ShardEntry::orders).collect();
+        }
+        let recipe = self.recipe();
+        let orders = |bands: Range<usize>| {
+            recipe.band_orders(bands.start).start..recipe.band_orders(bands.end - 1).end
+        };
+        recipe.shard_bands().into_iter().map(orders).collect()
+    }
+
+    /// The relative error that was measured when the set was built.
+    pub fn error(&self) -> Option<f64> {
+        self.0.document.build.as_ref().map(|build| build.error)
+    }
+
+    /// The version of the compressor that built the set.
+    pub fn compressor(&self) -> Option<u32> {
+        self.0.document.build.as_ref().map(|build| build.compressor)
+    }
+
+    /// Bytes of all shards in a store.
+    pub fn size(&self) -> u64 {
+        self.total(ShardEntry::size)
+    }
+
+    /// Bytes of all shards on a mirror.
+    pub fn compressed_size(&self) -> u64 {
+        self.total(ShardEntry::compressed_size)
+    }
+
+    /// Multiply-adds per transform, over all shards.
+    pub fn cost(&self) -> u64 {
+        self.total(ShardEntry::cost)
+    }
+
+    fn total(&self, of: fn(&ShardEntry) -> u64) -> u64 {
+        self.shards().iter().map(of).fold(0, u64::saturating_add)
+    }
+
+    pub(crate) fn is_exact(&self) -> bool {
+        !self.shards().is_empty()
+    }
+
+    pub(crate) fn has_shards_of(&self, other: &Self) -> bool {
+        self.shards().iter().map(ShardEntry::sha256).eq(other.shards().iter().map(ShardEntry::sha256))
+    }
+
+    pub(crate) fn signature(&self) -> Option<&str> {
+        self.0.signature.as_deref()
+    }
+
+    pub(crate) fn with_signature(mut self, signature: Option<String>) -> Self {
+        Arc::make_mut(&mut self.0).signature = signature;
+        self
+    }
+
+    /// The manifest of shards that this version has built.
+    pub(crate) fn built(recipe: Recipe, shards: Vec<ShardEntry>) -> Self {
+        let squared_error: f64 = shards.iter().map(|shard| shard.squared_error).sum();
+        let squared_norm: f64 = shards.iter().map(|shard| shard.squared_norm).sum();
+        let error = if squared_norm > 0.0 { (squared_error / squared_norm).sqrt() } else { 0.0 };
+        let build = BuildTable { compressor: COMPRESSOR_VERSION, shard_format: FORMAT_VERSION, error };
+        Self::compose(recipe, Some(build), shards)
+    }
+
+    pub(crate) fn with_shards(&self, shards: Vec<ShardEntry>) -> Self {
+        if shards == self.shards() {
+            return self.clone();
+        }
+        Self::compose(self.recipe().clone(), self.0.document.build.clone(), shards)
+    }
+
+    fn compose(recipe: Recipe, build: Option<BuildTable>, shard: Vec<ShardEntry>) -> Self {
+        let document = Document { format: FORMAT, recipe: RecipeTable::of(&recipe), build, shard };
+        let name = name_of(&recipe);
+        let text = format!("# Wavemoth operator set {name}\n{}", to_toml(&document));
+        Self(Arc::new(Inner { name, recipe, document, text, signature: None }))
+    }
+
+    pub(crate) fn from_text(text: String) -> Result<Self, String> {
+        check_format(&text)?;
+        let mut document: Document = parse_toml(&text)?;
+        let recipe = document.recipe.recipe()?;
+        document.recipe = RecipeTable::of(&recipe);
+        match &document.build {
+            None if document.shard.is_empty() => {}
+            None => return Err("it lists shards, but has no [build] table".into()),
+            Some(build) => check_build(build, &document.shard, &recipe)?,
+        }
+        Ok(Self(Arc::new(Inner { name: name_of(&recipe), recipe, document, text, signature: None })))
+    }
+
+    /// A store or mirror must hold under a name the built set of that name, and no other.
+    pub(crate) fn check_filed_as(&self, name: &str) -> Result<(), String> {
+        if self.name() != name {
+            Err(format!("it describes {}, not {name}", self.name()))
+        } else if !self.is_exact() {
+            Err("it lists no shards".into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl From<Recipe> for Manifest {
+    fn from(recipe: Recipe) -> Self {
+        Self::new(recipe)
+    }
+}
+
+impl Serialize for Manifest {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.document.serialize(serializer)
+    }
+}
+
+/// Reads the version alone, so that a newer file is reported as such and not as malformed.
+pub(crate) fn check_format(text: &str) -> Result<(), String> {
+    #[derive(Deserialize)]
+    struct Version {
+        format: u32,
+    }
+    match parse_toml::<Version>(text)?.format {
+        FORMAT => Ok(()),
+        other => Err(format!("it has format {other}, and this version reads {FORMAT}; upgrade Wavemoth")),
+    }
+}
+
+fn check_build(build: &BuildTable, shards: &[ShardEntry], recipe: &Recipe) -> Result<(), String> {
+    if build.shard_format != FORMAT_VERSION {
+        return Err(format!(
+            "its shards have format {}, and this version reads {FORMAT_VERSION}; upgrade Wavemoth",
+            build.shard_format
+        ));
+    }
+    if !(build.error >= 0.0 && build.error.is_finite()) {
+        return Err("`error` must be a number that is not negative".into());
+    }
+    let mut next = 0;
+    for (index, shard) in shards.iter().enumerate() {
+        let orders = shard.orders();
+        if orders.start != next || orders.is_empty() || next % recipe.band_width() != 0 {
+            return Err(format!("shard {index} must hold whole bands, from order {next} on"));
+        }
+        if !shard.is_plausible() {
+            return Err(format!("shard {index} has an impossible size or error"));
+        }
+        next = orders.end;
+    }
+    if next != recipe.mmax() + 1 {
+        return Err(format!("its shards hold {next} orders, not {}; is it cut short?", recipe.mmax() + 1));
+    }
+    Ok(())
+}

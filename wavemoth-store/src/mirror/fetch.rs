@@ -1,0 +1,79 @@
+//! Fetching the missing shards of a set.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use super::download::Download;
+use super::session::{Mirrors, Patience};
+use super::shard_path;
+use crate::claims::Claims;
+use crate::error::Result;
+use crate::events::Task;
+use crate::files::check_space;
+use crate::job::{Job, locked};
+use crate::ledger::Ledger;
+use crate::manifest::Manifest;
+use crate::store::Store;
+
+/// What [`Store::fetch`] did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fetched {
+    /// The manifest of the set, which is now complete.
+    pub manifest: Manifest,
+    /// How many shards this call fetched.
+    pub shards_fetched: usize,
+    /// Their compressed size.
+    pub bytes: u64,
+}
+
+impl Store {
+    /// Downloads the shards of a set that no store has. If `set` has checksums, exactly those bytes.
+    pub fn fetch(&self, set: &Manifest) -> Result<Fetched> {
+        self.run(|job| {
+            if let Ok(manifest) = self.stored(set) {
+                return Ok(Fetched { manifest, shards_fetched: 0, bytes: 0 });
+            }
+            let mirrors = self.mirrors()?;
+            let manifest = mirrors.vouch_for(job, set)?;
+            self.fetch_shards(job, &mirrors, &manifest, &Ledger::new(self, &manifest).all())
+        })
+    }
+
+    /// Fetches those of `shards` that are missing, and commits the set if that completes it.
+    pub(crate) fn fetch_shards(&self, job: &Job, mirrors: &Mirrors, manifest: &Manifest, shards: &[usize]) -> Result<Fetched> {
+        let (own, name, entries) = (self.own(), manifest.name(), manifest.shards());
+        let ledger = Ledger::new(self, manifest);
+        ledger.check_not_displacing()?;
+        let _working = self.begin_work(job, name)?;
+        let missing = ledger.missing(shards);
+        check_space(&own.root, name, missing.iter().map(|&index| entries[index].size).sum())?;
+
+        let claims = Claims::new(own, name, &ledger, &missing, |index| entries[index].compressed_size);
+        let total = claims.total();
+        let claims = Mutex::new(claims);
+        let (count, bytes) = (AtomicUsize::new(0), AtomicU64::new(0));
+        let fetch_claimed = |job: &Job| loop {
+            let Some(claim) = locked(&claims).next(job)? else { return Ok(()) };
+            let entry = &entries[claim.index];
+            let what = format!("{} of {name}", shard_path(&entry.sha256));
+            let mut download = Download::resume(job, &own.temporaries(), entry)?;
+            mirrors
+                .persevere(job, &what, Patience::Full, |mirror| download.attempt(job, mirrors, mirror))?
+                .ok_or_else(|| mirrors.not_found(&what, "push the set there again"))?;
+            own.write_receipt(name, manifest.compressor().unwrap_or(0), claim.index, entry)?;
+            download.persist(&own.shard(&entry.sha256))?;
+            count.fetch_add(1, Relaxed);
+            bytes.fetch_add(entry.compressed_size, Relaxed);
+        };
+        if !missing.is_empty() {
+            let workers = self.settings.connections.min(missing.len());
+            job.task(Task::Fetch, name, total, || job.parallel(workers, fetch_claimed))?;
+        }
+        let manifest = ledger.commit_if_complete()?.unwrap_or_else(|| manifest.clone());
+        if shards.len() == entries.len() {
+            self.check_complete(&manifest)?;
+        }
+        Ok(Fetched { manifest, shards_fetched: count.into_inner(), bytes: bytes.into_inner() })
+    }
+}

@@ -1,0 +1,190 @@
+//! Where operators live and how they are obtained.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::Deserialize;
+use wavemoth_core::Simd;
+
+use crate::environment;
+use crate::error::Result;
+use crate::mirror::Mirror;
+use crate::signing::PublicKey;
+
+/// How stored shards come into memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ShardAccess {
+    /// Copy from a network file system if memory allows, and otherwise map.
+    #[default]
+    Auto,
+    /// Map the files, so that processes share one copy.
+    Map,
+    /// Read the files, so that nothing that happens to them later can matter.
+    Copy,
+}
+
+/// A secret that `Debug` does not show.
+#[derive(Clone, Deserialize)]
+pub(crate) struct Token(pub String);
+
+impl fmt::Debug for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<hidden>")
+    }
+}
+
+/// The settings of a [`Store`](crate::Store).
+///
+/// [`Settings::from_env`] reads the configuration file and then the environment. The `with_`
+/// methods, for flags and arguments, override both.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub(crate) store: PathBuf,
+    pub(crate) read_only_stores: Vec<PathBuf>,
+    pub(crate) mirrors: Vec<Mirror>,
+    pub(crate) token: Option<Token>,
+    pub(crate) tokens_by_host: BTreeMap<String, Token>,
+    pub(crate) trusted_keys: Vec<PublicKey>,
+    pub(crate) ca_file: Option<PathBuf>,
+    pub(crate) offline: bool,
+    pub(crate) threads: Option<NonZero<usize>>,
+    pub(crate) simd: Option<Simd>,
+    pub(crate) shard_access: ShardAccess,
+    pub(crate) build_memory: Option<u64>,
+    pub(crate) connections: usize,
+    pub(crate) retries: u32,
+    pub(crate) timeout: Duration,
+}
+
+impl Settings {
+    /// The defaults, with this writable store. Reads neither the environment nor any file.
+    pub fn new(store: impl Into<PathBuf>) -> Self {
+        Self {
+            store: store.into(),
+            read_only_stores: Vec::new(),
+            mirrors: Vec::new(),
+            token: None,
+            tokens_by_host: BTreeMap::new(),
+            trusted_keys: Vec::new(),
+            ca_file: None,
+            offline: false,
+            threads: None,
+            simd: None,
+            shard_access: ShardAccess::Auto,
+            build_memory: None,
+            connections: 4,
+            retries: 5,
+            timeout: Duration::from_secs(20),
+        }
+    }
+
+    /// The defaults, overridden by the configuration file, overridden by the environment.
+    pub fn from_env() -> Result<Self> {
+        environment::settings(&|name| std::env::var_os(name))
+    }
+
+    /// Sets the writable store. It is created when first written.
+    pub fn with_store(self, folder: impl Into<PathBuf>) -> Self {
+        Self { store: folder.into(), ..self }
+    }
+
+    /// Sets the further stores that are searched, and never written.
+    pub fn with_read_only_stores(self, folders: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self { read_only_stores: folders.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Sets the mirrors, the preferred one first.
+    pub fn with_mirrors(self, mirrors: impl IntoIterator<Item = Mirror>) -> Self {
+        Self { mirrors: mirrors.into_iter().collect(), ..self }
+    }
+
+    /// Sets the bearer token. Only the host of the first web mirror receives it.
+    pub fn with_token(self, token: impl Into<String>) -> Self {
+        Self { token: Some(Token(token.into())), ..self }
+    }
+
+    /// Sets the keys of which one must have signed whatever is fetched. With none, nothing is checked.
+    pub fn with_trusted_keys(self, keys: impl IntoIterator<Item = PublicKey>) -> Self {
+        Self { trusted_keys: keys.into_iter().collect(), ..self }
+    }
+
+    /// Trusts the certificates in this PEM file, besides the system's.
+    pub fn with_ca_file(self, file: impl Into<PathBuf>) -> Self {
+        Self { ca_file: Some(file.into()), ..self }
+    }
+
+    /// Offline, no socket is opened. Mirrors that are folders still work.
+    pub fn with_offline(self, offline: bool) -> Self {
+        Self { offline, ..self }
+    }
+
+    /// Sets the threads of builds and plans. 0 stands for all CPUs that the process may use.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads: NonZero::new(threads), ..self }
+    }
+
+    /// Sets the instruction set of builds and plans.
+    pub fn with_simd(self, simd: Simd) -> Self {
+        Self { simd: Some(simd), ..self }
+    }
+
+    /// Sets whether shards are mapped or copied.
+    pub fn with_shard_access(self, shard_access: ShardAccess) -> Self {
+        Self { shard_access, ..self }
+    }
+
+    /// Limits how many bands are built at once to what fits in these bytes, but at least one.
+    pub fn with_build_memory(self, bytes: u64) -> Self {
+        Self { build_memory: Some(bytes), ..self }
+    }
+
+    /// Sets how many shards are downloaded at once.
+    pub fn with_connections(self, connections: usize) -> Self {
+        Self { connections: connections.max(1), ..self }
+    }
+
+    /// Sets how often a request that brought nothing new is repeated, on each mirror.
+    pub fn with_retries(self, retries: u32) -> Self {
+        Self { retries, ..self }
+    }
+
+    /// Sets how long a server may stay silent.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout: timeout.min(Duration::from_secs(86_400)), ..self }
+    }
+
+    /// The writable store.
+    pub fn store(&self) -> &Path {
+        &self.store
+    }
+
+    /// The further stores.
+    pub fn read_only_stores(&self) -> &[PathBuf] {
+        &self.read_only_stores
+    }
+
+    /// The mirrors.
+    pub fn mirrors(&self) -> &[Mirror] {
+        &self.mirrors
+    }
+
+    /// Whether sockets are forbidden.
+    pub fn offline(&self) -> bool {
+        self.offline
+    }
+
+    /// The number of threads: as set, or else the CPUs that the process may use.
+    pub fn threads(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
+    }
+
+    /// The instruction set: as set, or else the best that the CPU has.
+    pub fn simd(&self) -> Simd {
+        self.simd.unwrap_or_else(Simd::best)
+    }
+}

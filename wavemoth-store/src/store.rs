@@ -1,0 +1,209 @@
+//! The handle through which everything is done, and how it finds sets and shards.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use wavemoth_core::{Operators, Recipe, Shard};
+
+use crate::error::{Error, Result};
+use crate::events::{Event, Note};
+use crate::files::{LOCK_ATTEMPTS, size_of, unique_word};
+use crate::job::{Callback, Job, TICK, supervise};
+use crate::layout::Layout;
+use crate::lock::{Lock, SILENCE};
+use crate::manifest::{Manifest, ShardEntry};
+use crate::settings::{Settings, ShardAccess};
+use crate::{name, system};
+
+/// A writable store, with the read-only stores and the mirrors behind it.
+///
+/// It holds only settings, so it is cheap to make and to clone. Any number of threads, processes,
+/// users and machines may work on the same folders at once.
+#[derive(Clone)]
+pub struct Store {
+    pub(crate) settings: Settings,
+    /// The writable store, then the others.
+    pub(crate) layouts: Vec<Layout>,
+    /// Shard files that are known to be damaged but cannot be removed.
+    pub(crate) distrusted: Vec<PathBuf>,
+    callback: Option<Arc<Callback>>,
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}
+
+impl Store {
+    /// A store with these settings. No file is touched yet.
+    pub fn new(settings: Settings) -> Self {
+        let mut layouts: Vec<Layout> = Vec::new();
+        for root in std::iter::once(&settings.store).chain(&settings.read_only_stores) {
+            if layouts.iter().all(|layout| layout.root != *root) {
+                layouts.push(Layout { root: root.clone() });
+            }
+        }
+        Self { settings, layouts, distrusted: Vec::new(), callback: None }
+    }
+
+    /// The store that the environment and the configuration file describe.
+    pub fn from_env() -> Result<Self> {
+        Settings::from_env().map(Self::new)
+    }
+
+    /// Reports progress and notes to `callback`.
+    ///
+    /// It runs on the thread that called the store, about every 50 ms while work goes on. If it
+    /// returns `Break`, the call ends with [`Error::Cancelled`] as soon as the bands in hand are done.
+    pub fn on_event(self, callback: impl Fn(&Event) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { callback: Some(Arc::new(callback)), ..self }
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// What a user means by `set`: a name such as `healpix-2048-l4096`, or the path of a manifest.
+    ///
+    /// A name gives only a recipe. That of a set on a list of rings is looked up in the stores and
+    /// then on the mirrors, since the name cannot hold the latitudes.
+    pub fn resolve(&self, set: &str) -> Result<Manifest> {
+        let path = Path::new(set);
+        let looks_like_path = path.components().count() > 1 || set.ends_with(".toml");
+        if name::parse(set).is_none() && (looks_like_path || path.exists()) {
+            return Manifest::read(path);
+        }
+        let table = name::check(set)?;
+        if table.grid != "rings" {
+            let recipe = table.recipe().map_err(|cause| Error::Invalid(format!("{set}: {cause}")))?;
+            return Ok(Manifest::new(recipe));
+        }
+        let stored = self.manifests_named(set).next();
+        let manifest = match stored {
+            Some(manifest) => manifest,
+            None if self.settings.mirrors.is_empty() => {
+                return Err(Error::Invalid(format!(
+                    "{set} is not stored, and its name does not give its rings; \
+                     describe the set with `--grid FILE --lmax L`"
+                )));
+            }
+            None => self.run(|job| self.mirrors()?.manifest(job, set))?,
+        };
+        Ok(Manifest::new(manifest.recipe().clone()))
+    }
+
+    pub(crate) fn run<T: Send>(&self, work: impl FnOnce(&Job) -> Result<T> + Send) -> Result<T> {
+        supervise(self.callback.as_deref(), work)
+    }
+
+    pub(crate) fn own(&self) -> &Layout {
+        &self.layouts[0]
+    }
+
+    /// Prepares the store for writing, and keeps `gc` off the set while the result lives.
+    pub(crate) fn begin_work(&self, job: &Job, name: &str) -> Result<Option<Arc<Lock>>> {
+        self.own().create()?;
+        // A collector may seize the new file before we do.
+        let working = (0..LOCK_ATTEMPTS).find_map(|_| {
+            let lock = Lock::take(&self.own().lock(name, &format!("job-{}", unique_word()))).ok()?;
+            (!lock.is_unlinked()).then(|| job.keep_alive(lock))
+        });
+        // Each side announces itself and then looks for the other, so one of them gives way.
+        let start = Instant::now();
+        while Lock::is_held(&self.own().removal_lock(name)) && start.elapsed() < SILENCE {
+            job.sleep(TICK)?;
+        }
+        Ok(working)
+    }
+
+    /// The first store's file of this shard that has the right size.
+    pub(crate) fn locate(&self, entry: &ShardEntry) -> Option<PathBuf> {
+        let mut paths = self.layouts.iter().map(|layout| layout.shard(&entry.sha256));
+        paths.find(|path| size_of(path) == Some(entry.size) && !self.distrusted.contains(path))
+    }
+
+    pub(crate) fn check_complete(&self, manifest: &Manifest) -> Result<()> {
+        match manifest.shards().iter().find(|entry| self.locate(entry).is_none()) {
+            Some(entry) => Err(missing_shard(manifest.name(), entry)),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn manifests_named(&self, name: &str) -> impl Iterator<Item = Manifest> {
+        self.layouts.iter().filter_map(move |layout| layout.read_manifest(name).ok())
+    }
+
+    /// The complete stored set that `set` stands for.
+    pub(crate) fn stored(&self, set: &Manifest) -> Result<Manifest> {
+        let mut failure = Error::NotStored { name: set.name().into() };
+        for manifest in self.manifests_named(set.name()) {
+            if !set.is_exact() || set.has_shards_of(&manifest) {
+                match self.check_complete(&manifest) {
+                    Ok(()) => return Ok(manifest),
+                    Err(error) => failure = error,
+                }
+            }
+        }
+        Err(failure)
+    }
+
+    /// The cheapest complete stored set that serves `wanted`.
+    pub(crate) fn cheapest(&self, job: &Job, wanted: &Recipe) -> Option<Manifest> {
+        let unusable = |error: Error| {
+            if !error.is_not_found() {
+                job.note(Note::Unusable { cause: error.to_string() });
+            }
+        };
+        let mut adequate = Vec::new();
+        for layout in &self.layouts {
+            let names = layout.names().map_err(unusable).unwrap_or_default();
+            for name in names.into_iter().filter(|name| name::serves(name, wanted)) {
+                match layout.read_manifest(&name) {
+                    Ok(manifest) => adequate.push(manifest),
+                    Err(cause @ Error::Malformed { .. }) => {
+                        unusable(Error::Damaged { name, cause: cause.to_string() });
+                    }
+                    Err(error) => unusable(error),
+                }
+            }
+        }
+        adequate.sort_by_key(|manifest| (manifest.cost(), manifest.size()));
+        adequate.into_iter().find(|manifest| self.check_complete(manifest).map_err(unusable).is_ok())
+    }
+
+    /// Brings these shards of a set into memory.
+    pub(crate) fn open(&self, job: &Job, set: &Manifest, entries: &[ShardEntry]) -> Result<Operators> {
+        let size: u64 = entries.iter().map(ShardEntry::size).sum();
+        let on_network: Vec<&Layout> =
+            self.layouts.iter().filter(|layout| system::is_on_network(&layout.root)).collect();
+        let may_copy = !on_network.is_empty() && system::available_memory().is_some_and(|free| size < free / 2);
+        let mut shards = Vec::new();
+        for entry in entries {
+            job.check()?;
+            let path = self.locate(entry).ok_or_else(|| missing_shard(set.name(), entry))?;
+            let copy = match self.settings.shard_access {
+                ShardAccess::Auto => may_copy && on_network.iter().any(|layout| path.starts_with(&layout.root)),
+                access => access == ShardAccess::Copy,
+            };
+            match if copy { Shard::read(&path) } else { Shard::open(&path) } {
+                Err(_) if !path.exists() => return Err(missing_shard(set.name(), entry)),
+                shard => shards.push(shard?),
+            }
+        }
+        let operators = Operators::new(set.recipe().clone(), shards)?;
+        if entries.iter().any(|entry| self.own().shard(&entry.sha256).exists()) {
+            self.own().record_use(set.name());
+        }
+        Ok(operators)
+    }
+}
+
+pub(crate) fn missing_shard(name: &str, entry: &ShardEntry) -> Error {
+    let cause = format!("{}.shard is missing or has the wrong size", entry.sha256);
+    Error::Damaged { name: name.into(), cause }
+}
