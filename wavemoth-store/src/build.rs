@@ -40,7 +40,9 @@ impl Part {
     /// Part `number` of `count`.
     pub fn new(number: usize, count: usize) -> Result<Self> {
         if count == 0 || number > count {
-            return Err(Error::Invalid(format!("there is no part {number}/{count}; write I/N with I from 1 to N")));
+            return Err(Error::Invalid(format!(
+                "there is no part {number}/{count}; write I/N with I from 1 to N"
+            )));
         }
         Ok(Self { number, count })
     }
@@ -54,7 +56,8 @@ impl FromStr for Part {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let numbers = text.split_once('/').and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
+        let numbers =
+            text.split_once('/').and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
         let (number, count) =
             numbers.ok_or_else(|| Error::Invalid(format!("`{text}` is not a part; write it like 3/16")))?;
         Self::new(number, count)
@@ -89,7 +92,8 @@ impl Store {
             if let Ok(manifest) = self.stored(set) {
                 return Ok(Built { manifest: Some(manifest), shards_built: 0, shards_missing: 0 });
             }
-            let shards: Vec<usize> = (0..set.shard_orders().len()).filter(|&index| part.holds(index)).collect();
+            let shards: Vec<usize> =
+                (0..set.shard_orders().len()).filter(|&index| part.holds(index)).collect();
             self.build_shards(job, set, &shards)
         })
     }
@@ -99,7 +103,8 @@ impl Store {
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, set.name())?;
         let missing = ledger.missing(shards);
-        let shards_built = if missing.is_empty() { 0 } else { self.build_missing(job, set, &ledger, &missing)? };
+        let shards_built =
+            if missing.is_empty() { 0 } else { self.build_missing(job, set, &ledger, &missing)? };
         let manifest = ledger.commit_if_complete()?;
         let shards_missing = if manifest.is_some() { 0 } else { ledger.missing(&ledger.all()).len() };
         Ok(Built { manifest, shards_built, shards_missing })
@@ -112,7 +117,8 @@ impl Store {
             return Err(Error::NotReproduced { name: name.into(), cause });
         }
         let width = recipe.band_width();
-        let bands = |index: usize| ledger.orders[index].start / width..ledger.orders[index].end.div_ceil(width);
+        let bands =
+            |index: usize| ledger.orders[index].start / width..ledger.orders[index].end.div_ceil(width);
         let workers = self.build_workers(set)?.min(missing.iter().map(|&index| bands(index).len()).sum());
         files::for_abandoned(&self.own().temporaries(), |path| {
             // What a killed build left cannot be continued, and may be filling the disk.
@@ -186,11 +192,16 @@ impl Store {
             squared_error: draft.squared_error,
             squared_norm: draft.squared_norm,
         };
-        if set.shards().get(index).is_some_and(|wanted| (&wanted.sha256, wanted.size) != (&entry.sha256, entry.size)) {
+        if set
+            .shards()
+            .get(index)
+            .is_some_and(|wanted| (&wanted.sha256, wanted.size) != (&entry.sha256, entry.size))
+        {
             let cause = format!("shard {index} comes out as {}", entry.sha256);
             return Err(Error::NotReproduced { name: set.name().into(), cause });
         }
-        let mut file = plain.inner.into_inner().map_err(io::IntoInnerError::into_error).at("write in", &folder)?;
+        let mut file =
+            plain.inner.into_inner().map_err(io::IntoInnerError::into_error).at("write in", &folder)?;
         // The receipt comes first, so that `gc` never meets a shard that nothing refers to.
         self.own().write_receipt(set.name(), COMPRESSOR_VERSION, index, &entry)?;
         file.persist(&self.own().shard(&entry.sha256))

@@ -93,7 +93,9 @@ impl Store {
         self.run(|job| {
             let mut collector = Collector::new(job, self.own(), false)?;
             if !collector.evict(name)? {
-                return Err(Error::Invalid(format!("{name} is being built or fetched; remove it afterwards")));
+                return Err(Error::Invalid(format!(
+                    "{name} is being built or fetched; remove it afterwards"
+                )));
             }
             Ok(collector.report.freed)
         })
@@ -135,7 +137,8 @@ impl<'a> Collector<'a> {
         for (name, holding) in &self.holdings {
             let listed = holding.readable_manifest().map_or(&[][..], |manifest| manifest.shards());
             let receipts = holding.receipts.iter();
-            let receipts = receipts.filter(|(_, entry)| entry.as_ref().is_some_and(|entry| listed.contains(entry)));
+            let receipts =
+                receipts.filter(|(_, entry)| entry.as_ref().is_some_and(|entry| listed.contains(entry)));
             spent.extend(receipts.map(|(path, _)| (name.clone(), path.clone())));
         }
         for name in stems(&layout.folder("used"), "")? {
@@ -180,7 +183,8 @@ impl<'a> Collector<'a> {
 
     fn evict_down_to(&mut self, max_size: u64) -> Result<()> {
         let size = |collector: &Self| collector.referenced().iter().filter_map(|path| size_of(path)).sum();
-        let mut by_age: Vec<_> = self.holdings.iter().map(|(name, holding)| (holding.last_use, name.clone())).collect();
+        let mut by_age: Vec<_> =
+            self.holdings.iter().map(|(name, holding)| (holding.last_use, name.clone())).collect();
         by_age.sort();
         self.report.remaining = size(self);
         for (last_use, name) in by_age {

@@ -12,7 +12,7 @@ use crate::files::{self, modified, write_text};
 use crate::layout::{Layout, Receipt};
 use crate::manifest::{Manifest, ShardEntry};
 use crate::name;
-use crate::store::Store;
+use crate::store::{Store, unreadable_manifest};
 
 /// Whether a set can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -114,7 +114,9 @@ impl Store {
     pub fn list(&self) -> Result<Vec<SetInfo>> {
         let mut sets = Vec::new();
         for layout in &self.layouts {
-            sets.extend(survey(layout)?.into_iter().map(|(name, holding)| self.describe(layout, name, &holding)));
+            sets.extend(
+                survey(layout)?.into_iter().map(|(name, holding)| self.describe(layout, name, &holding)),
+            );
         }
         Ok(sets)
     }
@@ -128,7 +130,7 @@ impl Store {
             match holding.manifest {
                 Some(Ok(manifest)) if set.is_exact() && !set.has_shards_of(&manifest) => {}
                 Some(Ok(manifest)) => return Ok((info, manifest)),
-                Some(Err(cause)) => failure = Error::Damaged { name: info.name, cause: cause.to_string() },
+                Some(Err(error)) => failure = unreadable_manifest(set.name(), error),
                 None => return Ok((info, set.clone())),
             }
         }

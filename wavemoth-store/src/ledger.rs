@@ -27,15 +27,15 @@ impl<'a> Ledger<'a> {
 
     /// The entry of a shard whose file is present.
     pub fn finished(&self, index: usize) -> Option<ShardEntry> {
-        let usable = |entry: &ShardEntry| {
-            entry.orders() == self.orders[index] && self.store.locate(entry).is_some()
-        };
+        let usable =
+            |entry: &ShardEntry| entry.orders() == self.orders[index] && self.store.locate(entry).is_some();
         if self.set.is_exact() {
             return Some(self.set.shards()[index].clone()).filter(usable);
         }
         // Receipts first: they are removed only after the manifest has appeared.
         let name = self.set.name();
-        let receipts = self.store.layouts.iter().map(|layout| layout.receipt(name, COMPRESSOR_VERSION, index));
+        let receipts =
+            self.store.layouts.iter().map(|layout| layout.receipt(name, COMPRESSOR_VERSION, index));
         if let Some(entry) = receipts.filter_map(|path| Receipt::read(&path)).find(usable) {
             return Some(entry);
         }

@@ -111,7 +111,12 @@ mod tests {
     use super::*;
 
     fn silence(path: &Path) {
-        File::options().write(true).open(path).unwrap().set_modified(SystemTime::now() - 2 * SILENCE).unwrap();
+        File::options()
+            .write(true)
+            .open(path)
+            .unwrap()
+            .set_modified(SystemTime::now() - 2 * SILENCE)
+            .unwrap();
     }
 
     #[test]

@@ -115,8 +115,17 @@ mod tests {
     #[test]
     fn other_words_are_no_names() {
         for name in [
-            "", "healpix-8", "healpix-8-l", "healpix-8-l9-x1", "healpix-8-l9-s1-s2", "healpix-8-l9-",
-            "../healpix-8-l9", "healpix-8-l9/..", "rings-../x-l9", "healpix-8-l9-é", "healpix-8-l9.toml",
+            "",
+            "healpix-8",
+            "healpix-8-l",
+            "healpix-8-l9-x1",
+            "healpix-8-l9-s1-s2",
+            "healpix-8-l9-",
+            "../healpix-8-l9",
+            "healpix-8-l9/..",
+            "rings-../x-l9",
+            "healpix-8-l9-é",
+            "healpix-8-l9.toml",
         ] {
             assert!(parse(name).is_none(), "{name}");
         }

@@ -32,7 +32,9 @@ impl Store {
         // A plan that cannot be made should fail before any long work.
         builder.scratch_bytes()?;
         let mut wanted = builder.recipe();
-        if let Some(tolerance) = request.tolerance.or(request.set.as_ref().map(|set| set.recipe().tolerance())) {
+        if let Some(tolerance) =
+            request.tolerance.or(request.set.as_ref().map(|set| set.recipe().tolerance()))
+        {
             wanted = wanted.tolerance(tolerance);
         }
         let wanted = wanted.build()?;
@@ -85,11 +87,15 @@ impl Store {
                 return Ok(obtained(job, None, None, Origin::Direct));
             }
             match self.build_and_open(job, &set, &Ledger::new(self, &set).all()) {
-                Err(error @ (Error::Io { .. } | Error::NoSpace { .. } | Error::Pinned { .. })) if mode == Mode::Auto => {
+                Err(error @ (Error::Io { .. } | Error::NoSpace { .. } | Error::Pinned { .. }))
+                    if mode == Mode::Auto =>
+                {
                     job.note(Note::NotSaved { cause: error.to_string() });
                     Ok(obtained(job, Some(Operators::build(wanted)?), None, Origin::Built))
                 }
-                Err(Error::Core(error @ wavemoth_core::Error::ToleranceNotReached { .. })) if mode == Mode::Auto => {
+                Err(Error::Core(error @ wavemoth_core::Error::ToleranceNotReached { .. }))
+                    if mode == Mode::Auto =>
+                {
                     job.note(Note::Unusable { cause: format!("computing directly, since {error}") });
                     Ok(obtained(job, None, None, Origin::Direct))
                 }
@@ -138,14 +144,23 @@ impl Store {
         shards.sort_unstable();
         shards.dedup();
         if let Some(index) = shards.last().filter(|&&index| index >= count) {
-            return Err(Error::Invalid(format!("{} has {count} shards, and so no shard {index}", set.name())));
+            return Err(Error::Invalid(format!(
+                "{} has {count} shards, and so no shard {index}",
+                set.name()
+            )));
         }
         let obtained = self.run(|job| self.obtain_set(job, set, Some(&shards), mode))?;
         obtained.operators.ok_or_else(|| self.explain_absence(set))
     }
 
     /// Opens some or all shards of exactly this set.
-    fn obtain_set(&self, job: &Job, set: &Manifest, shards: Option<&[usize]>, mode: Mode) -> Result<Obtained> {
+    fn obtain_set(
+        &self,
+        job: &Job,
+        set: &Manifest,
+        shards: Option<&[usize]>,
+        mode: Mode,
+    ) -> Result<Obtained> {
         // A recipe may be stored or mirrored with another compressor's division into shards.
         let fits = |other: &Manifest| shards.is_none() || other.shard_orders() == set.shard_orders();
         let chosen = |set: &Manifest| shards.map_or_else(|| Ledger::new(self, set).all(), <[usize]>::to_vec);

@@ -36,7 +36,8 @@ fn unshuffle(shuffled: &[u8], plain: &mut [u8]) {
         let halves: [[u32; TILE]; 2] = std::array::from_fn(|k| {
             std::array::from_fn(|i| u32::from(pairs[2 * k][i]) | u32::from(pairs[2 * k + 1][i]) << 16)
         });
-        *tile = std::array::from_fn(|i| (u64::from(halves[0][i]) | u64::from(halves[1][i]) << 32).to_le_bytes());
+        *tile =
+            std::array::from_fn(|i| (u64::from(halves[0][i]) | u64::from(halves[1][i]) << 32).to_le_bytes());
     }
     for (word, index) in rest.iter_mut().zip(count - count % TILE..) {
         *word = planes.map(|plane| plane[index]);
@@ -108,7 +109,14 @@ impl Unpacker {
         let mut decoder = Decoder::new()?;
         decoder.set_parameter(DParameter::WindowLogMax(23))?;
         let block = size.min(BLOCK as u64) as usize;
-        Ok(Self { decoder, left: size, taken: 0, filled: 0, shuffled: vec![0; block + 1], plain: vec![0; block] })
+        Ok(Self {
+            decoder,
+            left: size,
+            taken: 0,
+            filled: 0,
+            shuffled: vec![0; block + 1],
+            plain: vec![0; block],
+        })
     }
 
     /// Takes bytes off the front of `input`, and returns a plain block when they complete a frame.

@@ -36,8 +36,10 @@ impl FromStr for PublicKey {
 
     fn from_str(text: &str) -> Result<Self> {
         // The text is not quoted, in case it is a secret key.
-        let wrong = || Error::Invalid("not a minisign public key, which is 56 characters that begin with RW".into());
-        let text = Some(text.trim()).filter(|text| text.len() == 56 && text.starts_with("RW")).ok_or_else(wrong)?;
+        let wrong =
+            || Error::Invalid("not a minisign public key, which is 56 characters that begin with RW".into());
+        let text =
+            Some(text.trim()).filter(|text| text.len() == 56 && text.starts_with("RW")).ok_or_else(wrong)?;
         minisign::PublicKey::from_base64(text).map(Self).map_err(|_| wrong())
     }
 }
@@ -68,7 +70,10 @@ impl SecretKey {
         let path = path.as_ref();
         let public_path = Self::public_path(path);
         if let Some(taken) = [path, &public_path].into_iter().find(|path| path.exists()) {
-            return Err(Error::Invalid(format!("{} exists; choose another name for the key", taken.display())));
+            return Err(Error::Invalid(format!(
+                "{} exists; choose another name for the key",
+                taken.display()
+            )));
         }
         let failed = |cause| Error::Invalid(format!("cannot generate a key: {cause}"));
         let KeyPair { pk, sk } = KeyPair::generate_unencrypted_keypair().map_err(failed)?;
@@ -81,7 +86,9 @@ impl SecretKey {
     /// Where the public half of the key at `path` is written: `team.key` gives `team.pub`.
     pub fn public_path(path: impl AsRef<Path>) -> PathBuf {
         match path.as_ref() {
-            path if path.extension().is_some_and(|extension| extension == "key") => path.with_extension("pub"),
+            path if path.extension().is_some_and(|extension| extension == "key") => {
+                path.with_extension("pub")
+            }
             path => crate::files::with_suffix(path, ".pub"),
         }
     }
@@ -94,9 +101,11 @@ impl SecretKey {
         let line = key_line(&text);
         let bytes = Base64::decode_to_vec(line, None).ok().filter(|bytes| bytes.starts_with(b"Ed"));
         let secret = bytes.and_then(|bytes| minisign::SecretKey::from_bytes(&bytes).ok());
-        let mut secret = secret.ok_or_else(|| wrong(&"not a secret key; make one with `wavemoth store keygen`"))?;
+        let mut secret =
+            secret.ok_or_else(|| wrong(&"not a secret key; make one with `wavemoth store keygen`"))?;
         if secret.is_encrypted() {
-            let password = password().ok_or_else(|| wrong(&"the key is encrypted, and no password was given"))?;
+            let password =
+                password().ok_or_else(|| wrong(&"the key is encrypted, and no password was given"))?;
             let boxed = SecretKeyBox::from(format!("untrusted comment:\n{line}\n"));
             secret = boxed.into_secret_key(Some(password)).map_err(|cause| wrong(&cause))?;
         }
@@ -112,9 +121,15 @@ impl SecretKey {
     pub(crate) fn sign(&self, manifest: &Manifest) -> Result<String> {
         let comment = format!("Wavemoth operator set {}", manifest.name());
         // Given the public key, minisign checks the signature that it has made.
-        minisign::sign(Some(&self.public.0), &self.secret, manifest.as_toml().as_bytes(), Some(&comment), None)
-            .map(SignatureBox::into_string)
-            .map_err(|cause| Error::Invalid(format!("cannot sign with this key, which may be damaged: {cause}")))
+        minisign::sign(
+            Some(&self.public.0),
+            &self.secret,
+            manifest.as_toml().as_bytes(),
+            Some(&comment),
+            None,
+        )
+        .map(SignatureBox::into_string)
+        .map_err(|cause| Error::Invalid(format!("cannot sign with this key, which may be damaged: {cause}")))
     }
 }
 
@@ -134,7 +149,9 @@ pub(crate) fn check_signature(manifest: &Manifest, keys: &[PublicKey]) -> Result
     let mut signers = keys.iter().filter(|key| key.0.keynum() == signature.keynum()).peekable();
     signers.peek().ok_or("its signature is by a key that is not trusted")?;
     let text = manifest.as_toml();
-    match signers.any(|key| minisign::verify(&key.0, &signature, Cursor::new(text), true, false, false).is_ok()) {
+    match signers
+        .any(|key| minisign::verify(&key.0, &signature, Cursor::new(text), true, false, false).is_ok())
+    {
         true => Ok(()),
         false => Err("it does not match its signature, so it was altered"),
     }

@@ -141,12 +141,15 @@ impl Store {
     /// The complete stored set that `set` stands for.
     pub(crate) fn stored(&self, set: &Manifest) -> Result<Manifest> {
         let mut failure = Error::NotStored { name: set.name().into() };
-        for manifest in self.manifests_named(set.name()) {
-            if !set.is_exact() || set.has_shards_of(&manifest) {
-                match self.check_complete(&manifest) {
+        for layout in &self.layouts {
+            match layout.read_manifest(set.name()) {
+                Ok(manifest) if set.is_exact() && !set.has_shards_of(&manifest) => {}
+                Ok(manifest) => match self.check_complete(&manifest) {
                     Ok(()) => return Ok(manifest),
                     Err(error) => failure = error,
-                }
+                },
+                Err(error) if error.is_not_found() => {}
+                Err(error) => failure = unreadable_manifest(set.name(), error),
             }
         }
         Err(failure)
@@ -165,10 +168,7 @@ impl Store {
             for name in names.into_iter().filter(|name| name::serves(name, wanted)) {
                 match layout.read_manifest(&name) {
                     Ok(manifest) => adequate.push(manifest),
-                    Err(cause @ Error::Malformed { .. }) => {
-                        unusable(Error::Damaged { name, cause: cause.to_string() });
-                    }
-                    Err(error) => unusable(error),
+                    Err(error) => unusable(unreadable_manifest(&name, error)),
                 }
             }
         }
@@ -181,13 +181,16 @@ impl Store {
         let size: u64 = entries.iter().map(ShardEntry::size).sum();
         let on_network: Vec<&Layout> =
             self.layouts.iter().filter(|layout| system::is_on_network(&layout.root)).collect();
-        let may_copy = !on_network.is_empty() && system::available_memory().is_some_and(|free| size < free / 2);
+        let may_copy =
+            !on_network.is_empty() && system::available_memory().is_some_and(|free| size < free / 2);
         let mut shards = Vec::new();
         for entry in entries {
             job.check()?;
             let path = self.locate(entry).ok_or_else(|| missing_shard(set.name(), entry))?;
             let copy = match self.settings.shard_access {
-                ShardAccess::Auto => may_copy && on_network.iter().any(|layout| path.starts_with(&layout.root)),
+                ShardAccess::Auto => {
+                    may_copy && on_network.iter().any(|layout| path.starts_with(&layout.root))
+                }
                 access => access == ShardAccess::Copy,
             };
             match if copy { Shard::read(&path) } else { Shard::open(&path) } {
@@ -200,6 +203,13 @@ impl Store {
             self.own().record_use(set.name());
         }
         Ok(operators)
+    }
+}
+
+pub(crate) fn unreadable_manifest(name: &str, error: Error) -> Error {
+    match error {
+        Error::Malformed { .. } => Error::Damaged { name: name.into(), cause: error.to_string() },
+        error => error,
     }
 }
 

@@ -15,9 +15,8 @@ pub fn available_memory() -> Option<u64> {
 fn available_under(root: &Path) -> Option<u64> {
     let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
     let machine = field(&read("proc/meminfo"), "MemAvailable:").map(|kib| kib * 1024);
-    let address_space = field(&read("proc/self/limits"), "Max address space").map(|limit| {
-        limit.saturating_sub(field(&read("proc/self/status"), "VmSize:").unwrap_or(0) * 1024)
-    });
+    let address_space = field(&read("proc/self/limits"), "Max address space")
+        .map(|limit| limit.saturating_sub(field(&read("proc/self/status"), "VmSize:").unwrap_or(0) * 1024));
     let groups = read("proc/self/cgroup");
     let groups = groups.lines().filter_map(|line| room_in_groups(&root.join("sys/fs/cgroup"), line));
     groups.chain(machine).chain(address_space).min()
@@ -59,8 +58,20 @@ pub(crate) fn is_on_network(path: &Path) -> bool {
 
 fn is_network_mount(mounts: &str, path: &Path) -> bool {
     const NETWORK: [&str; 14] = [
-        "nfs", "nfs4", "lustre", "gpfs", "beegfs", "ceph", "cifs", "smb3", "afs", "panfs", "wekafs",
-        "dvs", "fuse.glusterfs", "fuse.sshfs",
+        "nfs",
+        "nfs4",
+        "lustre",
+        "gpfs",
+        "beegfs",
+        "ceph",
+        "cifs",
+        "smb3",
+        "afs",
+        "panfs",
+        "wekafs",
+        "dvs",
+        "fuse.glusterfs",
+        "fuse.sshfs",
     ];
     let enclosing = mounts.lines().filter_map(|line| {
         let mut words = line.split(' ').skip(1);
@@ -95,7 +106,8 @@ mod tests {
 
     #[test]
     fn the_innermost_mount_counts() {
-        let mounts = "/dev/a / ext4 rw 0 0\nsrv:/x /site\\040data nfs4 rw 0 0\nt /site\\040data/t tmpfs rw 0 0\n";
+        let mounts =
+            "/dev/a / ext4 rw 0 0\nsrv:/x /site\\040data nfs4 rw 0 0\nt /site\\040data/t tmpfs rw 0 0\n";
         let on_network = |path| is_network_mount(mounts, Path::new(path));
         assert!(on_network("/site data/sets"));
         assert!(!on_network("/site data/t/sets") && !on_network("/site database"));

@@ -13,9 +13,7 @@ pub(crate) const TEXT_LIMIT: u64 = 64 << 20;
 
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(TEXT_LIMIT + 1).read_to_end(&mut bytes))
-        .at("read", path)?;
+    File::open(path).and_then(|file| file.take(TEXT_LIMIT + 1).read_to_end(&mut bytes)).at("read", path)?;
     decode(bytes).map_err(|cause| Error::malformed(path.display(), cause))
 }
 
@@ -56,7 +54,13 @@ pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
 }
 
 pub(crate) fn to_toml(value: &impl serde::Serialize) -> String {
-    toml::to_string(value).expect("our tables hold only what TOML can express")
+    let text = toml::to_string(value).expect("our tables hold only what TOML can express");
+    // The library would write 1e-13 with all its zeros.
+    let shortened = |line: &str| {
+        let (key, value) = line.split_once(" = ").filter(|(_, value)| value.contains('.'))?;
+        Some(format!("{key} = {:?}", value.parse::<f64>().ok()?))
+    };
+    text.lines().map(|line| shortened(line).unwrap_or_else(|| line.into()) + "\n").collect()
 }
 
 #[cfg(test)]

@@ -18,9 +18,7 @@ pub fn parse_size(text: &str) -> Result<u64> {
     };
     let power = ["", "k", "m", "g", "t", "p"].iter().position(|known| *known == prefix);
     match (number.trim().parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number >= 0.0 => {
-            Ok((number * base.powi(power as i32)).round() as u64)
-        }
+        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * base.powi(power as i32)).round() as u64),
         _ => Err(wrong()),
     }
 }

@@ -74,7 +74,14 @@ impl Store {
         })
     }
 
-    fn verify_set(&self, job: &Job, layout: &Layout, name: String, holding: &Holding, repair: bool) -> Result<Verified> {
+    fn verify_set(
+        &self,
+        job: &Job,
+        layout: &Layout,
+        name: String,
+        holding: &Holding,
+        repair: bool,
+    ) -> Result<Verified> {
         let mut entries = holding.entries();
         if holding.readable_manifest().is_none() {
             // A receipt is written before its shard, so a missing one is unfinished and not damaged.
@@ -96,11 +103,24 @@ impl Store {
                 Err(error) => repair_error = Some(error.to_string()),
             }
         }
-        Ok(Verified { name, location: layout.root.clone(), shards: entries.len(), damage, repaired, repair_error })
+        Ok(Verified {
+            name,
+            location: layout.root.clone(),
+            shards: entries.len(),
+            damage,
+            repaired,
+            repair_error,
+        })
     }
 
     /// Checks the files that a transform would open.
-    fn find_damage(&self, job: &Job, layout: &Layout, name: &str, entries: &[&ShardEntry]) -> Result<Vec<Damage>> {
+    fn find_damage(
+        &self,
+        job: &Job,
+        layout: &Layout,
+        name: &str,
+        entries: &[&ShardEntry],
+    ) -> Result<Vec<Damage>> {
         let check = |job: &Job, entry: &&ShardEntry| {
             let path = self.locate(entry).unwrap_or_else(|| layout.shard(&entry.sha256));
             let count = |piece: &[u8]| {
@@ -120,7 +140,8 @@ impl Store {
             Ok(Some(Damage { path, cause }))
         };
         let total = entries.iter().map(|entry| entry.size).sum();
-        let found = job.task(Task::Verify, name, total, || job.map(self.settings.threads(), entries, check))?;
+        let found =
+            job.task(Task::Verify, name, total, || job.map(self.settings.threads(), entries, check))?;
         Ok(found.into_iter().flatten().collect())
     }
 
@@ -143,7 +164,9 @@ impl Store {
                 None => return Err(Error::Invalid("it is unfinished, and lies in a read-only store".into())),
                 Some(Ok(manifest)) => Manifest::new(manifest.recipe().clone()),
                 Some(Err(_)) => Manifest::new(name::check(name)?.recipe().map_err(|_| {
-                    Error::Invalid(format!("its rings are unknown; remove {name}, and build or fetch it again"))
+                    Error::Invalid(format!(
+                        "its rings are unknown; remove {name}, and build or fetch it again"
+                    ))
                 })?),
             };
             let manifest = store.restore(job, holding.readable_manifest(), &recipe)?;

@@ -39,7 +39,9 @@ impl Mirrors<'_> {
         let sets = self.persevere(job, INDEX_PATH, Patience::Full, |mirror| {
             Ok(self.index(job, mirror)?.into_iter().map(|entry| entry.info(mirror)).collect())
         })?;
-        sets.ok_or_else(|| self.not_found(INDEX_PATH, "is that the folder given to `wavemoth store push --to`?"))
+        sets.ok_or_else(|| {
+            self.not_found(INDEX_PATH, "is that the folder given to `wavemoth store push --to`?")
+        })
     }
 
     /// The manifest of this name, from the first mirror that has one we can trust.
@@ -126,12 +128,16 @@ impl Mirrors<'_> {
             signature => Some(signature?),
         };
         let manifest = manifest.with_signature(signature);
-        check_signature(&manifest, keys).map_err(|cause| Failure::Untrusted { name: name.into(), cause: cause.into() })?;
+        check_signature(&manifest, keys)
+            .map_err(|cause| Failure::Untrusted { name: name.into(), cause: cause.into() })?;
         Ok(manifest)
     }
 
     pub(super) fn not_found(&self, what: &str, remedy: &str) -> Error {
         let mirrors: Vec<_> = self.usable.iter().map(ToString::to_string).collect();
-        Error::Fetch { what: what.into(), cause: format!("not found on mirror {}; {remedy}", mirrors.join(" or ")) }
+        Error::Fetch {
+            what: what.into(),
+            cause: format!("not found on mirror {}; {remedy}", mirrors.join(" or ")),
+        }
     }
 }

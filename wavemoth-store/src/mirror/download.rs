@@ -42,7 +42,8 @@ impl<'a> Download<'a> {
 
     /// Begins where the furthest earlier download of this shard ended.
     pub fn resume(job: &Job, folder: &Path, entry: &'a ShardEntry) -> Result<Self> {
-        let earlier = stems(folder, ".tmp")?.into_iter().filter(|stem| stem.starts_with(entry.sha256.as_str()));
+        let earlier =
+            stems(folder, ".tmp")?.into_iter().filter(|stem| stem.starts_with(entry.sha256.as_str()));
         let earlier = earlier.filter_map(|stem| read_bookmark(&folder.join(format!("{stem}.tmp")), entry));
         let earlier = earlier.max_by_key(|(_, bookmark)| bookmark.plain);
         let mut download = Self::empty(folder, entry)?;
@@ -52,7 +53,8 @@ impl<'a> Download<'a> {
             download = Self::empty(folder, entry)?;
         }
         for_abandoned(folder, |path| {
-            if path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(entry.sha256.as_str())) {
+            if path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(entry.sha256.as_str()))
+            {
                 let _ = files::remove(path);
             }
             Ok(())
@@ -82,23 +84,28 @@ impl<'a> Download<'a> {
             self.furthest = self.furthest.max(self.offset);
             Ok(())
         });
-        if self.file.size() == self.entry.size && !matches!(outcome, Err(Failure::Local(_) | Failure::WrongBytes(_))) {
+        if self.file.size() == self.entry.size
+            && !matches!(outcome, Err(Failure::Local(_) | Failure::WrongBytes(_)))
+        {
             if self.file.checksum() == self.entry.sha256 {
                 return Ok(());
             }
             outcome = Err(Failure::WrongBytes("its SHA-256 checksum does not match".into()));
         }
-        Err(match outcome.err().unwrap_or_else(|| garbled(mirror, "its file of a shard is cut short".into())) {
-            Failure::WrongBytes(cause) => {
-                self.file.inner.keep = false;
-                *self = Self { furthest: self.furthest, ..Self::empty(&self.folder, self.entry)? };
-                let cause = format!("a shard arrived damaged: {cause}");
-                // If this attempt built on earlier bytes, those may have been the bad ones.
-                if start > 0 { Failure::transient(cause) } else { garbled(mirror, cause) }
-            }
-            Failure::Transient { cause, .. } if self.furthest > furthest => Failure::Advanced(cause),
-            failure => failure,
-        })
+        Err(
+            match outcome.err().unwrap_or_else(|| garbled(mirror, "its file of a shard is cut short".into()))
+            {
+                Failure::WrongBytes(cause) => {
+                    self.file.inner.keep = false;
+                    *self = Self { furthest: self.furthest, ..Self::empty(&self.folder, self.entry)? };
+                    let cause = format!("a shard arrived damaged: {cause}");
+                    // If this attempt built on earlier bytes, those may have been the bad ones.
+                    if start > 0 { Failure::transient(cause) } else { garbled(mirror, cause) }
+                }
+                Failure::Transient { cause, .. } if self.furthest > furthest => Failure::Advanced(cause),
+                failure => failure,
+            },
+        )
     }
 
     fn take(&mut self, mut piece: &[u8]) -> Result<(), Failure> {

@@ -41,7 +41,13 @@ impl Store {
     }
 
     /// Fetches those of `shards` that are missing, and commits the set if that completes it.
-    pub(crate) fn fetch_shards(&self, job: &Job, mirrors: &Mirrors, manifest: &Manifest, shards: &[usize]) -> Result<Fetched> {
+    pub(crate) fn fetch_shards(
+        &self,
+        job: &Job,
+        mirrors: &Mirrors,
+        manifest: &Manifest,
+        shards: &[usize],
+    ) -> Result<Fetched> {
         let (own, name, entries) = (self.own(), manifest.name(), manifest.shards());
         let ledger = Ledger::new(self, manifest);
         ledger.check_not_displacing()?;

@@ -43,13 +43,19 @@ impl Store {
             let name = stored.name();
             create_folder(folder)?;
             for_abandoned(folder, |path| files::remove(path).or(Ok(())))?;
-            let absent = stored.shards().iter().filter(|entry| !folder.join(shard_path(&entry.sha256)).exists());
+            let absent =
+                stored.shards().iter().filter(|entry| !folder.join(shard_path(&entry.sha256)).exists());
             check_space(folder, name, absent.map(ShardEntry::compressed_size).sum())?;
 
             let push = |job: &Job, entry: &ShardEntry| self.push_shard(job, name, entry, folder);
-            let outcomes = job.task(Task::Push, name, stored.size(), || job.map(self.settings.threads(), stored.shards(), push))?;
+            let outcomes = job.task(Task::Push, name, stored.size(), || {
+                job.map(self.settings.threads(), stored.shards(), push)
+            })?;
             let shards_written = outcomes.iter().flatten().count();
-            let entries = outcomes.into_iter().zip(stored.shards()).map(|(new, old)| new.unwrap_or_else(|| old.clone()));
+            let entries = outcomes
+                .into_iter()
+                .zip(stored.shards())
+                .map(|(new, old)| new.unwrap_or_else(|| old.clone()));
             let manifest = stored.with_shards(entries.collect());
 
             let signature = signature_for(&manifest, folder, key)?;
@@ -66,14 +72,23 @@ impl Store {
     }
 
     /// Returns the entry of the file that was written, or `None` if the mirror's was good.
-    fn push_shard(&self, job: &Job, name: &str, entry: &ShardEntry, folder: &Path) -> Result<Option<ShardEntry>> {
+    fn push_shard(
+        &self,
+        job: &Job,
+        name: &str,
+        entry: &ShardEntry,
+        folder: &Path,
+    ) -> Result<Option<ShardEntry>> {
         let target = folder.join(shard_path(&entry.sha256));
-        if size_of(&target) == Some(entry.compressed_size) && hash_file(&target, |_| job.check())? == entry.compressed_sha256 {
+        if size_of(&target) == Some(entry.compressed_size)
+            && hash_file(&target, |_| job.check())? == entry.compressed_sha256
+        {
             job.advance(entry.size);
             return Ok(None);
         }
         let source = self.locate(entry).ok_or_else(|| missing_shard(name, entry))?;
-        let mut packer = Packer::new(Hashing::new(Temporary::create(folder, "push")?)).at("write", &target)?;
+        let mut packer =
+            Packer::new(Hashing::new(Temporary::create(folder, "push")?)).at("write", &target)?;
         let checksum = hash_file(&source, |piece| {
             job.advance(piece.len() as u64);
             job.check().and_then(|()| packer.write_all(piece).at("write", &target))
@@ -85,7 +100,11 @@ impl Store {
         let mut packed = packer.finish().at("write", &target)?;
         packed.inner.persist(&target)?;
         // Another version of zstd than the builder's may give other bytes.
-        Ok(Some(ShardEntry { compressed_size: packed.size(), compressed_sha256: packed.checksum(), ..entry.clone() }))
+        Ok(Some(ShardEntry {
+            compressed_size: packed.size(),
+            compressed_sha256: packed.checksum(),
+            ..entry.clone()
+        }))
     }
 }
 
@@ -94,7 +113,9 @@ fn signature_for(manifest: &Manifest, folder: &Path, key: Option<&SecretKey>) ->
     let there = there.filter(|there| there.as_toml() == manifest.as_toml());
     let mut signed = there.iter().chain([manifest]).filter(|manifest| manifest.signature().is_some());
     let kept = match key {
-        Some(key) => signed.find(|manifest| check_signature(manifest, std::slice::from_ref(key.public_key())).is_ok()),
+        Some(key) => {
+            signed.find(|manifest| check_signature(manifest, std::slice::from_ref(key.public_key())).is_ok())
+        }
         None => signed.next(),
     };
     match kept {

@@ -27,9 +27,15 @@ pub(super) enum Failure {
     Missing,
     /// Asking again will not help.
     Refused(String),
-    Untrusted { name: String, cause: String },
+    Untrusted {
+        name: String,
+        cause: String,
+    },
     Unreachable(String),
-    Transient { cause: String, retry_after: Option<Duration> },
+    Transient {
+        cause: String,
+        retry_after: Option<Duration>,
+    },
     /// What has arrived so far must be thrown away.
     WrongBytes(String),
     /// The transfer broke off, but came further than any before it.
@@ -101,7 +107,8 @@ impl Store {
                 false => "offline mode forbids web mirrors; drop `--offline` and WAVEMOTH_OFFLINE",
             })));
         }
-        let client = usable.iter().any(|mirror| mirror.url().is_some()).then(|| web::client(settings)).transpose()?;
+        let client =
+            usable.iter().any(|mirror| mirror.url().is_some()).then(|| web::client(settings)).transpose()?;
         let failures = usable.iter().map(|_| AtomicU32::new(0)).collect();
         Ok(Mirrors { settings, usable, failures, client })
     }
@@ -134,7 +141,8 @@ impl<'a> Mirrors<'a> {
             Patience::Little => (self.settings.retries.min(2), Duration::from_secs(10)),
         };
         let start = Instant::now();
-        let mut hopeful: Vec<_> = (0..self.usable.len()).map(|index| Standing { index, failures: 0, ready: start }).collect();
+        let mut hopeful: Vec<_> =
+            (0..self.usable.len()).map(|index| Standing { index, failures: 0, ready: start }).collect();
         hopeful.sort_by_key(|standing| self.failures[standing.index].load(Relaxed));
         let mut given_up: Vec<(&Mirror, Failure)> = Vec::new();
         while let Some(position) = (0..hopeful.len()).min_by_key(|&position| hopeful[position].ready) {
@@ -144,7 +152,9 @@ impl<'a> Mirrors<'a> {
             let failure = match attempt(mirror) {
                 Ok(value) => {
                     health.store(0, Relaxed);
-                    for (mirror, failure) in given_up.iter().filter(|(_, failure)| !matches!(failure, Failure::Missing)) {
+                    for (mirror, failure) in
+                        given_up.iter().filter(|(_, failure)| !matches!(failure, Failure::Missing))
+                    {
                         job.note(Note::Retrying { mirror: mirror.to_string(), cause: failure.cause() });
                     }
                     return Ok(Some(value));
@@ -153,7 +163,8 @@ impl<'a> Mirrors<'a> {
                 Err(failure) => failure,
             };
             health.fetch_add(1, Relaxed);
-            standing.failures = if matches!(failure, Failure::Advanced(_)) { 0 } else { standing.failures + 1 };
+            standing.failures =
+                if matches!(failure, Failure::Advanced(_)) { 0 } else { standing.failures + 1 };
             let pause = match &failure {
                 _ if standing.failures > retries => None,
                 Failure::Advanced(_) => Some(Duration::ZERO),
@@ -176,13 +187,21 @@ impl<'a> Mirrors<'a> {
     }
 
     /// Shows `sink` a mirror's file from `offset` on.
-    pub(super) fn read(&self, job: &Job, mirror: &Mirror, path: &str, offset: u64, sink: Sink) -> Result<(), Failure> {
+    pub(super) fn read(
+        &self,
+        job: &Job,
+        mirror: &Mirror,
+        path: &str,
+        offset: u64,
+        sink: Sink,
+    ) -> Result<(), Failure> {
         match (&mirror.0, &self.client) {
             (Place::Folder(folder), _) => read_in_folder(job, folder, path, offset, sink),
             (Place::Web(base), Some(client)) => {
                 let mut url = base.clone();
                 url.set_path(&format!("{}/{path}", base.path().trim_end_matches('/')));
-                Get { client: client.clone(), url, token: self.token_for(base).cloned(), offset }.run(job, sink)
+                Get { client: client.clone(), url, token: self.token_for(base).cloned(), offset }
+                    .run(job, sink)
             }
             (Place::Web(_), None) => Err(Failure::Refused("it is not among the usable mirrors".into())),
         }
@@ -223,7 +242,10 @@ fn verdict(what: &str, failures: &[(&Mirror, Failure)]) -> Option<Error> {
     let mut causes = Vec::new();
     for (mirror, failure) in failures {
         if let Failure::Untrusted { name, cause } = failure {
-            return Some(Error::Untrusted { name: name.clone(), cause: format!("on mirror {mirror}, {cause}") });
+            return Some(Error::Untrusted {
+                name: name.clone(),
+                cause: format!("on mirror {mirror}, {cause}"),
+            });
         }
         causes.push(format!("mirror {mirror}: {}", failure.cause()));
     }

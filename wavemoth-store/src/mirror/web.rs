@@ -29,7 +29,8 @@ pub(super) fn client(settings: &Settings) -> Result<Client> {
             return Err(Error::malformed(file.display(), "it holds no certificate in PEM form"));
         }
     }
-    let failed = |cause: &dyn std::error::Error| Error::Invalid(format!("cannot set up HTTP: {}", root_cause(cause)));
+    let failed =
+        |cause: &dyn std::error::Error| Error::Invalid(format!("cannot set up HTTP: {}", root_cause(cause)));
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in seconds")]
     let provider = rustls::crypto::ring::default_provider();
     let tls = rustls::ClientConfig::builder_with_provider(Arc::new(provider))
@@ -75,7 +76,9 @@ impl Get {
                 Ok(Ok(piece)) if !piece.is_empty() => sink(&piece)?,
                 Ok(last) => break last.map(drop),
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => break Err(Failure::transient("the connection was lost")),
+                Err(RecvTimeoutError::Disconnected) => {
+                    break Err(Failure::transient("the connection was lost"));
+                }
             }
         };
         let _ = reader.join();
@@ -155,7 +158,12 @@ fn header(response: &Response, name: HeaderName) -> Option<&str> {
 
 fn parse_retry_after(value: &str) -> Option<Duration> {
     let until = |date: SystemTime| date.duration_since(SystemTime::now()).ok();
-    value.trim().parse().ok().map(Duration::from_secs).or_else(|| until(httpdate::parse_http_date(value).ok()?))
+    value
+        .trim()
+        .parse()
+        .ok()
+        .map(Duration::from_secs)
+        .or_else(|| until(httpdate::parse_http_date(value).ok()?))
 }
 
 fn request_failure(error: reqwest::Error) -> Failure {

@@ -124,8 +124,9 @@ pub fn builder_for(set: &Manifest) -> PlanBuilder {
 pub fn synthesise(plan: &Plan) -> wavemoth_core::Result<Vec<f64>> {
     let mut random = fastrand::Rng::with_seed(7);
     let components = if plan.spin() == 0 { 1 } else { 2 };
-    let alm: Vec<_> =
-        (0..components * plan.alm_len()).map(|_| Complex::new(random.f64() - 0.5, random.f64() - 0.5)).collect();
+    let alm: Vec<_> = (0..components * plan.alm_len())
+        .map(|_| Complex::new(random.f64() - 0.5, random.f64() - 0.5))
+        .collect();
     let mut map = vec![0.0; components * plan.map_len()];
     plan.synthesis(&alm, &mut map).map(|()| map)
 }

@@ -40,7 +40,8 @@ fn each_fault_is_survived_once_and_reported_when_it_lasts() {
             let scratch = &scratch;
             scope.spawn(move || {
                 let (name, passing) = (index.to_string(), fault.clone());
-                let server = serve(scratch, move |seen| if seen.is_shard() { fault.clone() } else { Answer::Right });
+                let server =
+                    serve(scratch, move |seen| if seen.is_shard() { fault.clone() } else { Answer::Right });
                 assert_fails(hasty(scratch.behind(&name, &[&server.url()])).fetch(&set(TINY)), complaint);
                 assert!(snapshot(&scratch.path(&name)).is_empty());
 
@@ -50,7 +51,10 @@ fn each_fault_is_survived_once_and_reported_when_it_lasts() {
                 });
                 let settings = scratch.behind(&name, &[&server.url()]).with_timeout(Duration::from_secs(1));
                 let (origin, notes) = transform(&Store::new(settings), TINY, Mode::Require);
-                assert!(origin == Origin::Fetched && notes.iter().any(|note| note.to_string().contains(complaint)));
+                assert!(
+                    origin == Origin::Fetched
+                        && notes.iter().any(|note| note.to_string().contains(complaint))
+                );
             });
         }
     });
@@ -84,7 +88,8 @@ fn a_server_that_always_cuts_is_asked_only_for_the_rest() {
     let scratch = Scratch::new();
     let size = scratch.publish(TINY).compressed_size() as usize;
     let piece = size / 10;
-    let server = serve(&scratch, move |seen| if seen.is_shard() { Answer::Cut(piece) } else { Answer::Right });
+    let server =
+        serve(&scratch, move |seen| if seen.is_shard() { Answer::Cut(piece) } else { Answer::Right });
     Store::new(scratch.behind("store", &[&server.url()]).with_retries(1)).fetch(&set(TINY)).unwrap();
     let starts: Vec<_> = server.shard_requests().iter().map(|seen| seen.from).collect();
     assert_eq!(starts, (0..size).step_by(piece).collect::<Vec<_>>());
@@ -95,7 +100,9 @@ fn a_later_run_resumes_within_a_shard_even_from_bad_bytes_or_without_ranges() {
     let scratch = Scratch::new();
     let manifest = scratch.publish(LARGE);
     assert!(manifest.shards()[0].compressed_size() > 3 * MIB as u64 / 2);
-    for (name, answer) in [("ranged", Answer::Right), ("unranged", Answer::IgnoreRange), ("spoilt", Answer::Right)] {
+    for (name, answer) in
+        [("ranged", Answer::Right), ("unranged", Answer::IgnoreRange), ("spoilt", Answer::Right)]
+    {
         let failing = serve(&scratch, |seen| match (seen.is_shard(), seen.repeat) {
             (false, _) => Answer::Right,
             (true, 0) => Answer::Cut(5 * MIB / 4),
@@ -150,7 +157,10 @@ fn under_auto_a_mirror_that_is_down_gives_a_warning_and_a_result() {
         let store = hasty(scratch.behind(name, &[&url]));
         assert_fails(store.operators(set(TINY).recipe(), Mode::Require), &url);
         let (origin, notes) = transform(&store, TINY, Mode::Auto);
-        assert!(origin == Origin::Built && matches!(notes.last(), Some(Note::MirrorFailed { .. })), "{notes:?}");
+        assert!(
+            origin == Origin::Built && matches!(notes.last(), Some(Note::MirrorFailed { .. })),
+            "{notes:?}"
+        );
     }
 }
 
@@ -176,7 +186,8 @@ fn the_token_stays_with_its_host_and_out_of_messages() {
         None => Answer::Right,
     });
     let other_url = other.url();
-    let first = serve(&scratch, move |seen| Answer::Status(307, format!("Location: {other_url}/hop{}", seen.target)));
+    let first =
+        serve(&scratch, move |seen| Answer::Status(307, format!("Location: {other_url}/hop{}", seen.target)));
     Store::new(scratch.behind("redirected", &[&first.url()]).with_token("s3cret")).fetch(&set(TINY)).unwrap();
     assert!(first.seen().iter().all(|seen| seen.authorization.as_deref() == Some("Bearer s3cret")));
 
@@ -199,7 +210,8 @@ fn a_cancel_ends_a_stalled_download() {
     scratch.publish(TINY);
     let server = serve(&scratch, |seen| if seen.is_shard() { Answer::Stall(100) } else { Answer::Right });
     let settings = scratch.behind("store", &[&server.url()]).with_timeout(Duration::from_secs(100));
-    let (store, events) = recording(settings, |event| matches!(event, Event::Progress(progress) if progress.done > 0));
+    let (store, events) =
+        recording(settings, |event| matches!(event, Event::Progress(progress) if progress.done > 0));
     assert!(matches!(store.fetch(&set(TINY)), Err(Error::Cancelled)));
     // The callback ticks 20 times a second, so a wait for the timeout would show as 2000 events.
     assert!(events.lock().unwrap().len() < 1000);

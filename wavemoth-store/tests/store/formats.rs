@@ -3,7 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use wavemoth_store::{Manifest, Mode, Origin, PublicKey, SecretKey, Settings, Store, read_rings, standard_sets};
+use wavemoth_store::{
+    Manifest, Mode, Origin, PublicKey, SecretKey, Settings, Store, read_rings, standard_sets,
+};
 
 use crate::common::*;
 
@@ -14,8 +16,20 @@ fn in_crate(path: &str) -> PathBuf {
 /// Changes a byte, a number or a line, or cuts the text short.
 fn mutate(text: &str, random: &mut fastrand::Rng) -> String {
     const VALUES: [&str; 14] = [
-        "0", "-1", "1", "4294967295", "9223372036854775807", "1e308", "nan", "inf", "5e-324", "''", "'../../x'", "[]",
-        "[0, 4294967295]", "[9, 3]",
+        "0",
+        "-1",
+        "1",
+        "4294967295",
+        "9223372036854775807",
+        "1e308",
+        "nan",
+        "inf",
+        "5e-324",
+        "''",
+        "'../../x'",
+        "[]",
+        "[0, 4294967295]",
+        "[9, 3]",
     ];
     let mut lines: Vec<String> = text.lines().map(String::from).collect();
     // Half of all changes hit the recipe, which is a small part of the text.
@@ -58,7 +72,9 @@ fn mutated_manifests_are_refused_or_give_the_right_map() {
                 continue;
             };
             for shard in mutant.shards() {
-                assert!(shard.sha256().len() == 64 && shard.sha256().bytes().all(|byte| byte.is_ascii_hexdigit()));
+                assert!(
+                    shard.sha256().len() == 64 && shard.sha256().bytes().all(|byte| byte.is_ascii_hexdigit())
+                );
             }
             fs::write(scratch.path(&format!("store/v1/manifests/{name}.toml")), &text).unwrap();
             assert!(!store.list().unwrap().is_empty());
@@ -93,8 +109,10 @@ fn a_file_of_rings_is_read_in_radians_or_degrees() {
         fs::write(scratch.path("rings.toml"), text).unwrap();
         read_rings(scratch.path("rings.toml"))
     };
-    let in_degrees = "unit = 'degrees'\nring = [{colatitude = 90, pixels = 3, first_longitude = 45, weight = 2}]";
-    let in_radians = "[[ring]]\ntheta = 1.5707963267948966\nnphi = 3\nphi0 = 0.7853981633974483\nweight = 2.0";
+    let in_degrees =
+        "unit = 'degrees'\nring = [{colatitude = 90, pixels = 3, first_longitude = 45, weight = 2}]";
+    let in_radians =
+        "[[ring]]\ntheta = 1.5707963267948966\nnphi = 3\nphi0 = 0.7853981633974483\nweight = 2.0";
     for text in [in_degrees, in_radians] {
         let grid = read(text).unwrap();
         let ring = &grid.rings()[0];
@@ -136,7 +154,8 @@ fn a_store_and_a_mirror_of_format_1_still_work() {
     }
     let in_place = Store::new(scratch.settings("own").with_read_only_stores([fixture.join("store")]));
     let mirrored = scratch.behind("fetched", &[fixture.join("mirror").to_str().unwrap()]);
-    let mirrored = Store::new(mirrored.with_trusted_keys([PublicKey::read(fixture.join("signer.pub")).unwrap()]));
+    let mirrored =
+        Store::new(mirrored.with_trusted_keys([PublicKey::read(fixture.join("signer.pub")).unwrap()]));
     for (store, origin) in [(in_place, Origin::Stored), (mirrored, Origin::Fetched)] {
         for name in FIXTURE_SETS {
             let request = wavemoth_store::Request::new().mode(Mode::Require).tolerance(1e-8);

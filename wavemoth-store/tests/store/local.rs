@@ -3,7 +3,9 @@
 use std::fs;
 
 use wavemoth_core::{Grid, Plan, Recipe, Simd};
-use wavemoth_store::{Error, Event, Manifest, Mode, Note, Origin, Part, Request, SetState, ShardAccess, Store, Task};
+use wavemoth_store::{
+    Error, Event, Manifest, Mode, Note, Origin, Part, Request, SetState, ShardAccess, Store, Task,
+};
 
 use crate::common::*;
 
@@ -32,7 +34,9 @@ fn the_four_modes() {
 #[test]
 fn the_cheapest_adequate_set_is_reused() {
     let scratch = Scratch::new();
-    for name in ["healpix-32-l95", "healpix-32-l64", "healpix-32-l40-t1e-6", "healpix-32-l40-s2", "healpix-16-l40"] {
+    for name in
+        ["healpix-32-l95", "healpix-32-l64", "healpix-32-l40-t1e-6", "healpix-32-l40-s2", "healpix-16-l40"]
+    {
         scratch.build("store", name);
     }
     for (lmax, mmax, tolerance, expected) in [
@@ -54,8 +58,9 @@ fn other_grids_share_sets_whatever_their_pixel_counts() {
     let scratch = Scratch::new();
     let store = scratch.store("store");
     let rings = |pixels: usize| {
-        let tables: String =
-            [10, 45, 90, 100, 180].map(|theta| format!("[[ring]]\ncolatitude = {theta}\npixels = {pixels}\n")).concat();
+        let tables: String = [10, 45, 90, 100, 180]
+            .map(|theta| format!("[[ring]]\ncolatitude = {theta}\npixels = {pixels}\n"))
+            .concat();
         fs::write(scratch.path("rings.toml"), format!("unit = 'degrees'\n{tables}")).unwrap();
         wavemoth_store::read_rings(scratch.path("rings.toml")).unwrap()
     };
@@ -72,7 +77,8 @@ fn other_grids_share_sets_whatever_their_pixel_counts() {
             assert_eq!(prepared.origin, origin);
             assert_right(&prepared.plan, builder, 1e-12);
             let stored = prepared.set.unwrap();
-            let rebuilt = scratch.store("other").build(&store.resolve(stored.name()).unwrap(), Part::ALL).unwrap();
+            let rebuilt =
+                scratch.store("other").build(&store.resolve(stored.name()).unwrap(), Part::ALL).unwrap();
             assert_eq!(rebuilt.manifest.unwrap().as_toml(), stored.as_toml());
         }
     }
@@ -124,7 +130,8 @@ fn shards_of_another_compressor_are_not_mixed_in() {
     let manifest = built.manifest.unwrap();
     assert_eq!(built.shards_built, manifest.shards().len());
 
-    let foreign = Manifest::from_toml(&manifest.as_toml().replace("compressor = ", "compressor = 99")).unwrap();
+    let foreign =
+        Manifest::from_toml(&manifest.as_toml().replace("compressor = ", "compressor = 99")).unwrap();
     assert_fails(scratch.store("other").build(&foreign, Part::ALL), "compressor 99");
     let altered = manifest.as_toml().replace(manifest.shards()[3].sha256(), &"0".repeat(64));
     assert_fails(scratch.store("other").build(&Manifest::from_toml(&altered).unwrap(), Part::ALL), "shard 3");
@@ -179,7 +186,8 @@ fn a_hit_writes_nothing() {
     scratch.build("site", MANY);
     let before = snapshot(&scratch.path("site"));
     for access in [ShardAccess::Map, ShardAccess::Copy] {
-        let settings = scratch.settings("own").with_read_only_stores([scratch.path("absent"), scratch.path("site")]);
+        let settings =
+            scratch.settings("own").with_read_only_stores([scratch.path("absent"), scratch.path("site")]);
         let store = Store::new(settings.with_shard_access(access));
         assert_eq!(transform(&store, MANY, Mode::Require), (Origin::Stored, vec![]));
         assert_fails(store.remove(MANY), "read-only store");
@@ -225,7 +233,11 @@ fn the_estimate_is_within_15_per_cent() {
             (estimate.compressed_size, manifest.compressed_size()),
             (estimate.cost, manifest.cost()),
         ] {
-            assert!((estimated as f64 / real as f64 - 1.0).abs() < 0.15, "{}: {estimated}, {real}", set.name());
+            assert!(
+                (estimated as f64 / real as f64 - 1.0).abs() < 0.15,
+                "{}: {estimated}, {real}",
+                set.name()
+            );
         }
         assert_eq!(estimate.shards, manifest.shards().len());
     }

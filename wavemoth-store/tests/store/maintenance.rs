@@ -17,7 +17,8 @@ fn a_damaged_shard_never_gives_a_wrong_map() {
     let name = "healpix-8-l40";
     let manifest = scratch.build("store", name);
     let run = || -> Result<Vec<f64>, String> {
-        let prepared = scratch.store("store").plan(builder_for(&manifest), &Request::new().mode(Mode::Require));
+        let prepared =
+            scratch.store("store").plan(builder_for(&manifest), &Request::new().mode(Mode::Require));
         synthesise(&prepared.map_err(|error| error.to_string())?.plan).map_err(|error| error.to_string())
     };
     let right = run().unwrap();
@@ -32,7 +33,11 @@ fn a_damaged_shard_never_gives_a_wrong_map() {
             1 => bytes.len() - 1 - random.usize(..256),
             _ => random.usize(..bytes.len()),
         };
-        if round % 10 == 0 { bytes.truncate(position) } else { bytes[position] ^= 1 << random.u8(..8) }
+        if round % 10 == 0 {
+            bytes.truncate(position)
+        } else {
+            bytes[position] ^= 1 << random.u8(..8)
+        }
         fs::write(&path, bytes).unwrap();
         match run() {
             Ok(map) => assert!(map == right, "byte {position}"),

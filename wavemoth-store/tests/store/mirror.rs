@@ -13,7 +13,10 @@ fn push_and_fetch_move_only_what_is_missing() {
     let push = || scratch.store("origin").push(&manifest, scratch.path("mirror"), None);
     for (index, shard) in manifest.shards().iter().enumerate() {
         let packed = fs::read(scratch.packed_shard(&manifest, index)).unwrap();
-        assert_eq!((&*sha256(&packed), packed.len() as u64), (shard.compressed_sha256(), shard.compressed_size()));
+        assert_eq!(
+            (&*sha256(&packed), packed.len() as u64),
+            (shard.compressed_sha256(), shard.compressed_size())
+        );
     }
     let before = snapshot(&scratch.path("mirror"));
     assert!(push().unwrap().shards_written == 0 && snapshot(&scratch.path("mirror")) == before);
@@ -24,7 +27,10 @@ fn push_and_fetch_move_only_what_is_missing() {
     store.load(&set(MANY), &[0, 7], Mode::Require).unwrap();
     assert_eq!(count_files(&scratch.path("store"), "shard"), 2);
     let fetched = store.fetch(&set(MANY)).unwrap();
-    assert_eq!((fetched.shards_fetched, fetched.manifest.as_toml()), (manifest.shards().len() - 2, manifest.as_toml()));
+    assert_eq!(
+        (fetched.shards_fetched, fetched.manifest.as_toml()),
+        (manifest.shards().len() - 2, manifest.as_toml())
+    );
     assert_eq!(store.fetch(&set(MANY)).unwrap().shards_fetched, 0);
     assert_valid(&scratch.path("store"));
     assert_fails(store.fetch(&set(TINY)), "not found on mirror");
@@ -37,7 +43,9 @@ fn a_damaged_shard_is_never_published() {
     let manifest = scratch.build("origin", MANY);
     flip_bit(&scratch.shard("origin", &manifest, 3), |size| size / 2);
     assert_fails(scratch.store("origin").push(&manifest, scratch.path("mirror"), None), "verify --repair");
-    assert!(count_files(&scratch.path("mirror"), "toml") == 0 && !scratch.packed_shard(&manifest, 3).exists());
+    assert!(
+        count_files(&scratch.path("mirror"), "toml") == 0 && !scratch.packed_shard(&manifest, 3).exists()
+    );
 }
 
 #[test]
@@ -64,8 +72,16 @@ fn a_manifest_file_pins_exact_bytes() {
     fs::write(scratch.path("pinned.toml"), manifest.as_toml().replace('\n', "\r\n")).unwrap();
     // The mirror now offers other bytes under the same name.
     let (real, other) = (manifest.shards()[0].sha256(), sha256(b"other"));
-    fs::write(scratch.path(&format!("mirror/shards/{other}.zst")), zstd::encode_all(&b"other"[..], 1).unwrap()).unwrap();
-    let offered = manifest.as_toml().replace(real, &other).replacen(&format!("\nsize = {}", manifest.shards()[0].size()), "\nsize = 5", 1);
+    fs::write(
+        scratch.path(&format!("mirror/shards/{other}.zst")),
+        zstd::encode_all(&b"other"[..], 1).unwrap(),
+    )
+    .unwrap();
+    let offered = manifest.as_toml().replace(real, &other).replacen(
+        &format!("\nsize = {}", manifest.shards()[0].size()),
+        "\nsize = 5",
+        1,
+    );
     fs::write(scratch.path(&format!("mirror/manifests/{MANY}.toml")), offered).unwrap();
 
     let store = Store::new(scratch.behind("store", &[&scratch.mirror()]));
@@ -90,7 +106,10 @@ fn a_hostile_mirror_gets_nothing_in() {
     let (text, shard) = (manifest.as_toml(), &manifest.shards()[0]);
     let size = |size: u64| text.replace(&format!("\nsize = {}", shard.size()), &format!("\nsize = {size}"));
     for (served, complaint) in [
-        (text.replace(shard.sha256(), &format!("../../../{}", &shard.sha256()[9..])), "64 hexadecimal digits"),
+        (
+            text.replace(shard.sha256(), &format!("../../../{}", &shard.sha256()[9..])),
+            "64 hexadecimal digits",
+        ),
         (other.as_toml().into(), "describes healpix-4-l7"),
         (set(TINY).as_toml().into(), "lists no shards"),
         (text.replace("format = 1\n\n[recipe]", "format = 2\n\n[recipe]"), "upgrade Wavemoth"),
@@ -114,7 +133,8 @@ fn a_set_that_cannot_fit_is_refused_at_once() {
     );
     let shards: String = (0..4000).map(|m| format!("[[shard]]\norders = [{m}, {m}]\n{shard}")).collect();
     let build = "[build]\ncompressor = 1\nshard_format = 1\nerror = 0\n";
-    let huge = Manifest::from_toml(&format!("{}{build}{shards}", set("healpix-1-l3999-w1").as_toml())).unwrap();
+    let huge =
+        Manifest::from_toml(&format!("{}{build}{shards}", set("healpix-1-l3999-w1").as_toml())).unwrap();
     let store = Store::new(scratch.behind("store", &[&scratch.mirror()]));
     assert_fails(store.fetch(&huge), "needs 4.40 PB");
 }
@@ -144,7 +164,10 @@ fn with_trusted_keys_only_signed_manifests_are_taken() {
     assert!(push(None).signed);
 
     let altered = manifest.as_toml().replace(manifest.shards()[0].sha256(), &"1".repeat(64));
-    assert!(matches!(trusting("store").fetch(&Manifest::from_toml(&altered).unwrap()), Err(Error::Untrusted { .. })));
+    assert!(matches!(
+        trusting("store").fetch(&Manifest::from_toml(&altered).unwrap()),
+        Err(Error::Untrusted { .. })
+    ));
     assert_eq!(trusting("pinned").fetch(&manifest).unwrap().shards_fetched, 1);
     assert_eq!(transform(&trusting("good"), TINY, Mode::Require).0, Origin::Fetched);
     assert!(trusting("good").push(&set(TINY), scratch.path("relay"), None).unwrap().signed);

@@ -26,7 +26,9 @@ fn a_process_takes_its_store_mirror_and_proxy_from_the_environment() {
     let proxy = Server::start(scratch.path("mirror"), |_| Answer::Right);
     let mut command = command(&scratch.path("store"), &format!("require {TINY}"));
     assert_eq!(run(command.env("WAVEMOTH_MIRROR", origin.url()).env("http_proxy", proxy.url())), "Fetched");
-    assert!(origin.seen().is_empty() && proxy.seen().iter().all(|seen| seen.target.starts_with(&origin.url())));
+    assert!(
+        origin.seen().is_empty() && proxy.seen().iter().all(|seen| seen.target.starts_with(&origin.url()))
+    );
     assert_eq!(count_files(&scratch.path("store"), "shard"), 1);
 }
 
@@ -53,7 +55,11 @@ fn obey(order: &str) {
 fn command_after(prelude: &str, program: &Path, store: &Path, order: &str) -> Command {
     let mut command = Command::new("/bin/sh");
     command.args(["-c", &format!("{prelude}\nexec \"$0\" \"$@\"")]).arg(program);
-    command.args(["--nocapture", "--exact", "processes::a_process_takes_its_store_mirror_and_proxy_from_the_environment"]);
+    command.args([
+        "--nocapture",
+        "--exact",
+        "processes::a_process_takes_its_store_mirror_and_proxy_from_the_environment",
+    ]);
     command.env_clear().env("ORDER", order).env("WAVEMOTH_STORE", store).env("WAVEMOTH_CONFIG", "/dev/null");
     command.env("WAVEMOTH_THREADS", "2").current_dir("/");
     command
@@ -68,7 +74,8 @@ struct Worker(Child, std::io::Lines<BufReader<ChildStderr>>);
 
 impl Worker {
     fn start(command: &mut Command) -> Self {
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
         let lines = BufReader::new(child.stderr.take().unwrap()).lines();
         let mut worker = Self(child, lines);
         assert_eq!(worker.line(), "ready");
@@ -108,7 +115,11 @@ fn sixteen_racing_processes_build_or_fetch_each_shard_once() {
     let manifest = scratch.publish(MANY);
     for verb in ["build", "fetch", "require"] {
         let server = Server::start(scratch.path("mirror"), |_| Answer::Right);
-        let start = |_| Worker::start(command(&scratch.path(verb), &format!("{verb} {MANY}")).env("WAVEMOTH_MIRROR", server.url()));
+        let start = |_| {
+            Worker::start(
+                command(&scratch.path(verb), &format!("{verb} {MANY}")).env("WAVEMOTH_MIRROR", server.url()),
+            )
+        };
         let mut workers: Vec<_> = (0..16).map(start).collect();
         workers.iter_mut().for_each(Worker::go);
         let outcomes: Vec<_> = workers.into_iter().map(Worker::outcome).collect();
@@ -131,7 +142,9 @@ fn a_wait_names_the_holder_and_survives_its_death() {
         false => Answer::Right,
     });
     let fetch = || {
-        let mut worker = Worker::start(command(&scratch.path("store"), &format!("fetch {TINY}")).env("WAVEMOTH_MIRROR", server.url()));
+        let mut worker = Worker::start(
+            command(&scratch.path("store"), &format!("fetch {TINY}")).env("WAVEMOTH_MIRROR", server.url()),
+        );
         worker.go();
         worker
     };
@@ -171,7 +184,8 @@ fn two_hundred_seeded_kills_leave_the_store_valid() {
         } else if count_files(&path, "toml") > 0 || random.bool() {
             store.gc(&GcOptions::new().max_size(0)).unwrap();
         }
-        let mut worker = Worker::start(command(&path, &format!("{verb} {MANY}")).env("WAVEMOTH_MIRROR", server.url()));
+        let mut worker =
+            Worker::start(command(&path, &format!("{verb} {MANY}")).env("WAVEMOTH_MIRROR", server.url()));
         let start = Instant::now();
         worker.go();
         std::thread::sleep(spans[kind].mul_f64(random.f64()));
@@ -200,7 +214,12 @@ fn a_failing_write_leaves_the_store_valid() {
     for verb in ["build", "fetch"] {
         // A limit on the size of files fails a write as a full disk does, and needs no root.
         let order = format!("{verb} healpix-32-l64");
-        let mut limited = command_after("trap '' XFSZ; ulimit -f 8", &std::env::current_exe().unwrap(), &scratch.path(verb), &order);
+        let mut limited = command_after(
+            "trap '' XFSZ; ulimit -f 8",
+            &std::env::current_exe().unwrap(),
+            &scratch.path(verb),
+            &order,
+        );
         let message = run(limited.env("WAVEMOTH_MIRROR", scratch.mirror()));
         assert!(message.starts_with("cannot write") && message.contains("/v1/tmp"), "{message}");
         assert!(snapshot(&scratch.path(verb)).is_empty());
@@ -215,11 +234,19 @@ fn two_users_share_a_store_and_a_third_only_reads_it() {
     let (program, store) = (scratch.path("tests"), scratch.path("store"));
     fs::set_permissions(scratch.path(""), Permissions::from_mode(0o755)).unwrap();
     // Not `fs::copy`: a descriptor of ours, inherited by another test's child, would block exec.
-    assert!(Command::new("install").arg(std::env::current_exe().unwrap()).arg(&program).status().unwrap().success());
+    assert!(
+        Command::new("install")
+            .arg(std::env::current_exe().unwrap())
+            .arg(&program)
+            .status()
+            .unwrap()
+            .success()
+    );
     fs::create_dir(&store).unwrap();
     chown(&store, None, Some(TEAM)).expect("this test needs root");
     fs::set_permissions(&store, Permissions::from_mode(0o2775)).unwrap();
-    let user = |uid, gid, order: &str| run(command_after("umask 002", &program, &store, order).uid(uid).gid(gid));
+    let user =
+        |uid, gid, order: &str| run(command_after("umask 002", &program, &store, order).uid(uid).gid(gid));
 
     assert_eq!(user(61_001, TEAM, &format!("auto {TINY}")), "Built");
     assert_eq!(user(61_002, TEAM, &format!("require {TINY}")), "Stored");

@@ -20,7 +20,8 @@ fn nginx_serves_a_mirror_over_tls_behind_a_token() {
     // The script stops nginx when its input closes, so also if this test panics.
     let mut nginx = nginx.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let mut url = String::new();
-    std::io::BufRead::read_line(&mut std::io::BufReader::new(nginx.stdout.take().unwrap()), &mut url).unwrap();
+    std::io::BufRead::read_line(&mut std::io::BufReader::new(nginx.stdout.take().unwrap()), &mut url)
+        .unwrap();
     assert!(url.starts_with("https://127.0.0.1:"), "nginx did not start");
 
     let anonymous = scratch.behind("store", &[url.trim()]).with_timeout(Duration::from_secs(60));
@@ -45,7 +46,8 @@ fn nginx_serves_a_mirror_over_tls_behind_a_token() {
     drop(nginx.stdin.take());
     assert!(nginx.wait().unwrap().success());
     let log = fs::read_to_string(scratch.path("nginx/access.log")).unwrap();
-    let count = |status| log.lines().filter(|line| line.contains(&format!(".zst HTTP/1.1\" {status} "))).count();
+    let count =
+        |status| log.lines().filter(|line| line.contains(&format!(".zst HTTP/1.1\" {status} "))).count();
     assert_eq!((count(200), count(206)), (many.shards().len() + 1, 1));
 }
 
@@ -56,7 +58,11 @@ fn keys_and_signatures_work_both_ways_with_minisign() {
     let manifest = scratch.publish(TINY);
     let minisign = |arguments: &str, input: &str| {
         let mut command = Command::new("minisign");
-        command.args(arguments.split(' ')).current_dir(scratch.path("")).stdin(Stdio::piped()).stdout(Stdio::null());
+        command
+            .args(arguments.split(' '))
+            .current_dir(scratch.path(""))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null());
         let mut child = command.spawn().expect("this test needs minisign");
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         assert!(child.wait().unwrap().success(), "minisign {arguments}");

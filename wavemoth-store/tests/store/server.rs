@@ -49,7 +49,8 @@ pub struct Server {
 }
 
 fn loopback_listener() -> TcpListener {
-    let variable = |name: &str| std::env::var(name).or(std::env::var(name.to_uppercase())).unwrap_or_default();
+    let variable =
+        |name: &str| std::env::var(name).or(std::env::var(name.to_uppercase())).unwrap_or_default();
     let proxied = ["http_proxy", "https_proxy", "all_proxy"].iter().any(|name| !variable(name).is_empty());
     assert!(!proxied || variable("no_proxy").contains("127.0.0.1"), "set no_proxy=127.0.0.1,localhost");
     TcpListener::bind("127.0.0.1:0").unwrap()
@@ -58,7 +59,11 @@ fn loopback_listener() -> TcpListener {
 impl Server {
     pub fn start(root: PathBuf, script: impl Fn(&Seen) -> Answer + Send + Sync + 'static) -> Self {
         let listener = loopback_listener();
-        let server = Self { port: listener.local_addr().unwrap().port(), seen: Arc::default(), stopped: Arc::default() };
+        let server = Self {
+            port: listener.local_addr().unwrap().port(),
+            seen: Arc::default(),
+            stopped: Arc::default(),
+        };
         let (seen, stopped, script) = (server.seen.clone(), server.stopped.clone(), Arc::new(script));
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten().take_while(|_| !stopped.load(Relaxed)) {
@@ -98,29 +103,44 @@ pub fn dead_port() -> (String, (TcpListener, TcpStream)) {
 
 fn serve(mut stream: TcpStream, root: &Path, log: &Mutex<Vec<Seen>>, script: &Script) -> Option<()> {
     stream.set_read_timeout(Some(Duration::from_secs(120))).ok()?;
-    let lines: Vec<_> = BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+    let lines: Vec<_> =
+        BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
     let header = |name: &str| lines.iter().find_map(|line| line.strip_prefix(name)).map(String::from);
     let target = lines.first()?.split(' ').nth(1)?.to_owned();
     let from = header("range: bytes=").map_or(0, |range| range.trim_end_matches('-').parse().unwrap());
     let seen = {
         let mut log = log.lock().unwrap();
         let repeat = log.iter().filter(|earlier| earlier.target == target).count();
-        log.push(Seen { target, from, authorization: header("authorization: "), repeat, time: Instant::now() });
+        log.push(Seen {
+            target,
+            from,
+            authorization: header("authorization: "),
+            repeat,
+            time: Instant::now(),
+        });
         log.last()?.clone()
     };
     // A proxy is asked for a whole URL.
-    let path = seen.target.strip_prefix("http://").map_or(&*seen.target, |rest| &rest[rest.find('/').unwrap()..]);
+    let path =
+        seen.target.strip_prefix("http://").map_or(&*seen.target, |rest| &rest[rest.find('/').unwrap()..]);
     let answer = script(&seen);
     let (status, extra, mut body) = match (&answer, std::fs::read(root.join(&path[1..]))) {
         (Answer::Silence, _) => return stream.read(&mut [0]).ok().map(drop),
         (Answer::Status(status, header), _) => (*status, header.clone(), Vec::new()),
-        (Answer::Html, _) => (200, "Content-Type: text/html".into(), b"\n<!DOCTYPE html><p>Please log in".to_vec()),
+        (Answer::Html, _) => {
+            (200, "Content-Type: text/html".into(), b"\n<!DOCTYPE html><p>Please log in".to_vec())
+        }
         (_, Err(_)) => (404, String::new(), b"<p>Not found".to_vec()),
         (_, Ok(file)) if from == 0 || matches!(answer, Answer::IgnoreRange) => (200, String::new(), file),
         (_, Ok(file)) if from >= file.len() => (416, String::new(), Vec::new()),
-        (_, Ok(file)) => (206, format!("Content-Range: bytes {from}-{}/{}", file.len() - 1, file.len()), file[from..].to_vec()),
+        (_, Ok(file)) => (
+            206,
+            format!("Content-Range: bytes {from}-{}/{}", file.len() - 1, file.len()),
+            file[from..].to_vec(),
+        ),
     };
-    let head = format!("HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: {}\r\n{extra}", body.len());
+    let head =
+        format!("HTTP/1.1 {status} X\r\nConnection: close\r\nContent-Length: {}\r\n{extra}", body.len());
     let middle = body.len() / 2;
     match answer {
         Answer::Cut(count) | Answer::Stall(count) => body.truncate(count),
