@@ -1,1 +1,56 @@
 //! Spherical harmonic transforms by butterfly-compressed Legendre operators.
+//!
+//! A [`Plan`] transforms between coefficients and maps on a [`Grid`]. Given [`Operators`] it is
+//! several times faster than in direct mode, where it needs no stored data. The crate
+//! `wavemoth-store` finds, fetches or builds operators and keeps them on disk.
+//!
+//! ```
+//! use wavemoth_core::{Complex, Grid, Operators, Plan};
+//!
+//! let builder = Plan::builder(Grid::healpix(32)?, 64);
+//! let operators = Operators::build(&builder.recipe().build()?)?;
+//! let plan = builder.operators(operators).build()?;
+//!
+//! let mut alm = vec![Complex::new(0.0, 0.0); plan.alm_len()];
+//! alm[0].re = (4.0 * std::f64::consts::PI).sqrt();
+//! let mut map = vec![0.0_f64; plan.map_len()];
+//! plan.synthesis(&alm, &mut map)?;
+//! assert!(map.iter().all(|pixel| (pixel - 1.0).abs() < 1e-12));
+//! # Ok::<(), wavemoth_core::Error>(())
+//! ```
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("shards are used in place, which takes a little-endian 64-bit target");
+
+mod alm;
+mod arrays;
+mod butterfly;
+mod compress;
+mod divide;
+mod error;
+mod fourier;
+mod grid;
+mod legendre;
+mod memory;
+mod operators;
+mod plan;
+mod precise;
+mod simd;
+mod spectra;
+mod workers;
+
+pub use alm::AlmLayout;
+pub use arrays::Real;
+pub use compress::{Band, COMPRESSOR_VERSION};
+pub use error::{Error, Result};
+pub use grid::{Grid, GridKind, Ring, healpix_pixel, nested_to_ring, ring_to_nested};
+pub use num_complex::Complex;
+pub use operators::{FORMAT_VERSION, Operators, Recipe, RecipeBuilder, Shard, ShardWriter};
+pub use plan::{Analysis, Communicator, Convergence, DistributedPlan, Outcome, Plan, PlanBuilder};
+pub use simd::Simd;
+
+/// The largest lmax, and the largest spin.
+pub const MAX_LMAX: usize = 1 << 18;
+
+/// The largest HEALPix nside.
+pub const MAX_NSIDE: usize = 1 << 17;

@@ -7,9 +7,7 @@ fn main() -> ExitCode {
     let mut status = ExitCode::SUCCESS;
     for path in std::env::args_os().skip(1) {
         match Input::open(path).and_then(describe) {
-            Ok(remarks) => remarks
-                .iter()
-                .for_each(|remark| eprintln!("note: {remark}")),
+            Ok(remarks) => remarks.iter().for_each(|remark| eprintln!("note: {remark}")),
             Err(error) => {
                 eprintln!("error: {error}");
                 status = ExitCode::FAILURE;
@@ -25,38 +23,23 @@ fn describe(input: Input) -> Result<Vec<Remark>> {
     match input {
         Input::Map(file) => {
             let (values, report) = file.select(&Selection::default())?.read()?;
-            println!(
-                "nside {}, {}, sum {:.9e}",
-                file.nside(),
-                file.ordering(),
-                sum(&values)
-            );
+            println!("nside {}, {}, sum {:.9e}", file.nside(), file.ordering(), sum(&values));
             Ok(report.remarks().to_vec())
         }
         Input::Coefficients(file) => {
             let reader = file.select(&Selection::default())?;
             let total: Complex<f64> = reader.read::<f64>()?.iter().sum();
-            println!(
-                "lmax {}, mmax {}, sum {total:.9e}",
-                reader.lmax(),
-                reader.mmax()
-            );
+            println!("lmax {}, mmax {}, sum {total:.9e}", reader.lmax(), reader.mmax());
             Ok(reader.remarks())
         }
         Input::Spectrum(file) => {
             let (spectra, remarks) = file.read(&SpectrumOptions::new())?;
             println!("lmax {}, unit {:?}", spectra.lmax(), spectra.unit());
-            spectra
-                .iter()
-                .for_each(|(pair, cl)| println!("{pair}: sum {:.9e}", sum(cl)));
+            spectra.iter().for_each(|(pair, cl)| println!("{pair}: sum {:.9e}", sum(cl)));
             Ok(remarks)
         }
         Input::Window(window) => {
-            println!(
-                "lmax {}, sum {:.9e}",
-                window.lmax(),
-                sum(window.factors(Role::Intensity))
-            );
+            println!("lmax {}, sum {:.9e}", window.lmax(), sum(window.factors(Role::Intensity)));
             Ok(window.remarks().to_vec())
         }
         Input::Array(file) => {

@@ -19,51 +19,23 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
     let all = Selection::all();
 
     let mut map: Vec<f64> = (0..12 * NSIDE * NSIDE).map(|pixel| pixel as f64).collect();
-    time("write map", || {
-        MapWriter::new(NSIDE, 1)
-            .threads(threads)
-            .write(&output, &map)
-    })?;
+    time("write map", || MapWriter::new(NSIDE, 1).threads(threads).write(&output, &map))?;
     time("read map, new memory", || {
-        MapFile::open(output.path())?
-            .select(&all)?
-            .threads(threads)
-            .read::<f64>()
+        MapFile::open(output.path())?.select(&all)?.threads(threads).read::<f64>()
     })?;
     time("read map, own memory", || {
-        MapFile::open(output.path())?
-            .select(&all)?
-            .threads(threads)
-            .read_into(&mut map)
+        MapFile::open(output.path())?.select(&all)?.threads(threads).read_into(&mut map)
     })?;
-    time("write .npy", || {
-        NpyWriter::new(&[map.len()])
-            .threads(threads)
-            .write(&output, &map)
-    })?;
-    time("read .npy, own memory", || {
-        NpyFile::open(output.path())?
-            .threads(threads)
-            .read_into(&mut map)
-    })?;
+    time("write .npy", || NpyWriter::new(&[map.len()]).threads(threads).write(&output, &map))?;
+    time("read .npy, own memory", || NpyFile::open(output.path())?.threads(threads).read_into(&mut map))?;
 
     let mut alm = vec![Complex::new(1.0, 2.0); (LMAX + 1) * (LMAX + 2) / 2];
-    time("write coefficients", || {
-        AlmWriter::new(LMAX, LMAX, 1)
-            .threads(threads)
-            .write(&output, &alm)
-    })?;
+    time("write coefficients", || AlmWriter::new(LMAX, LMAX, 1).threads(threads).write(&output, &alm))?;
     time("read coefficients, new memory", || {
-        AlmFile::open(output.path())?
-            .select(&all)?
-            .threads(threads)
-            .read::<f64>()
+        AlmFile::open(output.path())?.select(&all)?.threads(threads).read::<f64>()
     })?;
     time("read coefficients, own memory", || {
-        AlmFile::open(output.path())?
-            .select(&all)?
-            .threads(threads)
-            .read_into(&mut alm)
+        AlmFile::open(output.path())?.select(&all)?.threads(threads).read_into(&mut alm)
     })?;
     Ok(())
 }

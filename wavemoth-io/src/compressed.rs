@@ -19,7 +19,9 @@ const LARGEST_RATIO: u64 = 1032;
 #[derive(Clone, Copy)]
 enum Container {
     /// The trailer gives the length of the last member modulo 2^32: a hint, no more.
-    Gzip { length_hint: u32 },
+    Gzip {
+        length_hint: u32,
+    },
     Zip {
         start: u64,
         length: u64,
@@ -41,25 +43,13 @@ pub(crate) struct Decompressor {
 impl Decompressor {
     pub fn gzip(file: Arc<File>, packed_length: u64) -> Fallible<Self> {
         let mut trailer = [0; 4];
-        fill(
-            &mut FileCursor::new(&file, packed_length.saturating_sub(4)),
-            &mut trailer,
-        )?;
+        fill(&mut FileCursor::new(&file, packed_length.saturating_sub(4)), &mut trailer)?;
         let length_hint = u32::from_le_bytes(trailer);
-        Ok(Self::new(
-            file,
-            Container::Gzip { length_hint },
-            packed_length,
-        ))
+        Ok(Self::new(file, Container::Gzip { length_hint }, packed_length))
     }
 
     pub fn zip(file: Arc<File>, archive_length: u64) -> Fallible<Self> {
-        let damaged = |error| {
-            fault!(
-                Malformed,
-                "the zip archive is damaged or incomplete ({error})"
-            )
-        };
+        let damaged = |error| fault!(Malformed, "the zip archive is damaged or incomplete ({error})");
         let mut archive = ZipArchive::new(BufReader::new(&*file)).map_err(damaged)?;
         let mut members = Vec::new();
         for index in 0..archive.len() {
@@ -74,18 +64,14 @@ impl Decompressor {
         let [(index, _)] = members[..] else {
             let names: Vec<_> = members.iter().take(5).map(|(_, name)| name).collect();
             let count = members.len();
-            return Err(fault!(
-                Unsupported,
-                "the zip archive holds {count} files, not one: {names:?}"
-            )
-            .remedy(unpack));
+            return Err(
+                fault!(Unsupported, "the zip archive holds {count} files, not one: {names:?}").remedy(unpack)
+            );
         };
         let member = archive.by_index_raw(index).map_err(damaged)?;
         let deflated = member.compression() == CompressionMethod::DEFLATE;
         let stored = member.compression() == CompressionMethod::STORE;
-        let start = member
-            .data_start()
-            .filter(|_| (deflated || stored) && !member.encrypted());
+        let start = member.data_start().filter(|_| (deflated || stored) && !member.encrypted());
         let Some(start) = start else {
             return Err(fault!(
                 Unsupported,
@@ -93,26 +79,14 @@ impl Decompressor {
             )
             .remedy(unpack));
         };
-        let container = Container::Zip {
-            start,
-            length: member.size(),
-            crc: member.crc32(),
-            deflated,
-        };
+        let container = Container::Zip { start, length: member.size(), crc: member.crc32(), deflated };
         let packed_length = member.compressed_size().min(archive_length);
         Ok(Self::new(Arc::clone(&file), container, packed_length))
     }
 
     fn new(file: Arc<File>, container: Container, packed_length: u64) -> Self {
         let reader = start_reading(&file, container, packed_length);
-        Self {
-            file,
-            container,
-            packed_length,
-            reader,
-            position: 0,
-            verified_length: None,
-        }
+        Self { file, container, packed_length, reader, position: 0, verified_length: None }
     }
 
     pub fn compression(&self) -> Compression {
@@ -135,9 +109,7 @@ impl Decompressor {
     pub fn records_length(&self, length: u64) -> bool {
         match self.container {
             Container::Gzip { length_hint } => length as u32 == length_hint,
-            Container::Zip {
-                length: recorded, ..
-            } => length == recorded,
+            Container::Zip { length: recorded, .. } => length == recorded,
         }
     }
 
@@ -190,8 +162,7 @@ impl Decompressor {
             return Err(too_long());
         }
         if count < buffer.len() {
-            if matches!(self.container, Container::Zip { crc, .. } if crc != self.reader.crc().sum())
-            {
+            if matches!(self.container, Container::Zip { crc, .. } if crc != self.reader.crc().sum()) {
                 return Err(fault!(Malformed, "the compressed data fail their checksum"));
             }
             self.verified_length = Some(self.position);
@@ -201,11 +172,8 @@ impl Decompressor {
 }
 
 pub(crate) fn too_long() -> Fault {
-    fault!(
-        Limit,
-        "it unpacks to more than the limit of {MAX_DECOMPRESSED_BYTES} bytes"
-    )
-    .remedy("decompress it to a plain file first")
+    fault!(Limit, "it unpacks to more than the limit of {MAX_DECOMPRESSED_BYTES} bytes")
+        .remedy("decompress it to a plain file first")
 }
 
 fn decoder_fault(error: io::Error) -> Fault {
@@ -221,16 +189,10 @@ fn start_reading(
     container: Container,
     packed_length: u64,
 ) -> CrcReader<Box<dyn Read + Send>> {
-    let packed = |start| {
-        BufReader::with_capacity(64 << 10, FileCursor::new(file, start).take(packed_length))
-    };
+    let packed = |start| BufReader::with_capacity(64 << 10, FileCursor::new(file, start).take(packed_length));
     CrcReader::new(match container {
         Container::Gzip { .. } => Box::new(GzipMembers(Some(GzDecoder::new(packed(0))))),
-        Container::Zip {
-            start,
-            deflated: true,
-            ..
-        } => Box::new(DeflateDecoder::new(packed(start))),
+        Container::Zip { start, deflated: true, .. } => Box::new(DeflateDecoder::new(packed(start))),
         Container::Zip { start, .. } => Box::new(packed(start)),
     })
 }
@@ -246,11 +208,7 @@ impl<R: BufRead> Read for GzipMembers<R> {
                 return Ok(count);
             }
             let another = member.get_mut().fill_buf()?.first() == GZIP_MAGIC.first();
-            self.0 = self
-                .0
-                .take()
-                .filter(|_| another)
-                .map(|done| GzDecoder::new(done.into_inner()));
+            self.0 = self.0.take().filter(|_| another).map(|done| GzDecoder::new(done.into_inner()));
         }
         Ok(0)
     }

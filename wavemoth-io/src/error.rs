@@ -98,13 +98,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}: {}; {}",
-            self.path.display(),
-            self.reason(),
-            self.remedy()
-        )
+        write!(f, "{}: {}; {}", self.path.display(), self.reason(), self.remedy())
     }
 }
 
@@ -122,11 +116,7 @@ pub(crate) type Fallible<T> = std::result::Result<T, Fault>;
 
 impl Fault {
     pub fn new(kind: ErrorKind, reason: String) -> Self {
-        Self {
-            kind,
-            reason,
-            remedy: kind.usual_remedy().into(),
-        }
+        Self { kind, reason, remedy: kind.usual_remedy().into() }
     }
 
     pub fn remedy(mut self, remedy: impl Into<String>) -> Self {
@@ -135,10 +125,7 @@ impl Fault {
     }
 
     pub fn in_file(self, path: &Path) -> Error {
-        Error {
-            path: path.into(),
-            fault: self,
-        }
+        Error { path: path.into(), fault: self }
     }
 }
 
@@ -171,8 +158,5 @@ pub(crate) fn check_length(given: usize, needed: u64) -> Fallible<()> {
     if given as u64 == needed {
         return Ok(());
     }
-    Err(fault!(
-        InvalidArgument,
-        "the array has {given} values where {needed} are needed"
-    ))
+    Err(fault!(InvalidArgument, "the array has {given} values where {needed} are needed"))
 }

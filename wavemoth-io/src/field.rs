@@ -59,9 +59,7 @@ impl Role {
         ];
         let mut roles = name
             .split(|c: char| !c.is_ascii_alphanumeric())
-            .filter(|word| {
-                !word.is_empty() && !NEUTRAL.iter().any(|n| n.eq_ignore_ascii_case(word))
-            })
+            .filter(|word| !word.is_empty() && !NEUTRAL.iter().any(|n| n.eq_ignore_ascii_case(word)))
             .map(Self::from_word);
         let first = roles.next()?;
         roles.all(|role| role == first).then_some(first)?
@@ -111,12 +109,7 @@ pub struct Selection(Vec<String>);
 impl Selection {
     /// The fields with these names, role letters or numbers, in this order.
     pub fn of<S: ToString>(fields: impl IntoIterator<Item = S>) -> Self {
-        Self(
-            fields
-                .into_iter()
-                .map(|field| field.to_string().trim().to_owned())
-                .collect(),
-        )
+        Self(fields.into_iter().map(|field| field.to_string().trim().to_owned()).collect())
     }
 
     /// Every field, in the file's order.
@@ -125,11 +118,7 @@ impl Selection {
     }
 
     /// The positions in `fields` of those chosen. `polarisation` is Q, U or E, B.
-    pub(crate) fn resolve(
-        &self,
-        fields: &[Field],
-        polarisation: [Role; 2],
-    ) -> Fallible<Vec<usize>> {
+    pub(crate) fn resolve(&self, fields: &[Field], polarisation: [Role; 2]) -> Fallible<Vec<usize>> {
         match &self.0[..] {
             [] => {
                 let [first, second] = polarisation.map(|role| with_role(fields, role));
@@ -150,9 +139,7 @@ impl FromStr for Selection {
     type Err = Infallible;
 
     fn from_str(list: &str) -> Result<Self, Infallible> {
-        Ok(Self::of(
-            list.split(',').filter(|item| !item.trim().is_empty()),
-        ))
+        Ok(Self::of(list.split(',').filter(|item| !item.trim().is_empty())))
     }
 }
 
@@ -167,17 +154,10 @@ fn find(fields: &[Field], wanted: &str) -> Fallible<usize> {
         .position(|field| is_wanted(&field.name))
         .or_else(|| wanted.parse().ok().filter(|&number| number < fields.len()))
         .or_else(|| with_role(fields, Role::from_word(wanted)?))
-        .or_else(|| {
-            fields
-                .iter()
-                .position(|field| field.extension.as_deref().is_some_and(is_wanted))
-        })
+        .or_else(|| fields.iter().position(|field| field.extension.as_deref().is_some_and(is_wanted)))
         .ok_or_else(|| {
-            let held: Vec<_> = fields
-                .iter()
-                .enumerate()
-                .map(|(n, field)| format!("{n} ({})", field.name))
-                .collect();
+            let held: Vec<_> =
+                fields.iter().enumerate().map(|(n, field)| format!("{n} ({})", field.name)).collect();
             fault!(NoSuchField, "it has no field '{wanted}'")
                 .remedy(format!("choose among {}", held.join(", ")))
         })
@@ -188,10 +168,7 @@ pub(crate) fn fields_used(fields: &[Field], chosen: &[usize]) -> Option<Remark> 
     let name = |index: usize| fields[index].name.clone();
     (fields.len() > 1).then(|| Remark::FieldsUsed {
         used: chosen.iter().copied().map(name).collect(),
-        unused: (0..fields.len())
-            .filter(|index| !chosen.contains(index))
-            .map(name)
-            .collect(),
+        unused: (0..fields.len()).filter(|index| !chosen.contains(index)).map(name).collect(),
     })
 }
 

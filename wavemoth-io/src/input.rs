@@ -99,11 +99,7 @@ impl Input {
     }
 
     fn other(source: &Source, description: &'static str) -> Self {
-        Self::Other(OtherFile {
-            path: source.path().into(),
-            compression: source.compression(),
-            description,
-        })
+        Self::Other(OtherFile { path: source.path().into(), compression: source.compression(), description })
     }
 
     fn from_fits(mut source: Source) -> Fallible<Self> {
@@ -115,10 +111,9 @@ impl Input {
             (_, Some(image)) if image.header.text("CTYPE2").is_some() => {
                 Self::other(&source, "an image in a flat projection (WCS)")
             }
-            (Some(TableKind::Spectrum), _) => Self::Spectrum(SpectrumFile::new(Sheet::from_table(
-                &source,
-                &fits.tables[0],
-            )?)),
+            (Some(TableKind::Spectrum), _) => {
+                Self::Spectrum(SpectrumFile::new(Sheet::from_table(&source, &fits.tables[0])?))
+            }
             (Some(TableKind::Window), _) => {
                 Self::Window(Window::new(&Sheet::from_table(&source, &fits.tables[0])?)?)
             }
@@ -145,11 +140,7 @@ fn table_kind(fits: &Fits, table: &Table) -> TableKind {
     let Some(first) = table.numeric_columns().next() else {
         return TableKind::Other("a FITS table without numbers");
     };
-    let names: Vec<_> = table
-        .columns
-        .iter()
-        .map(|column| column.name.to_ascii_uppercase())
-        .collect();
+    let names: Vec<_> = table.columns.iter().map(|column| column.name.to_ascii_uppercase()).collect();
     let title = table.name().unwrap_or_default().to_ascii_uppercase();
     let has = |key| fits.text(table, key).is_some();
     let length = table.length(first);
@@ -158,8 +149,7 @@ fn table_kind(fits: &Fits, table: &Table) -> TableKind {
     let stated_nside = table.header.count("NSIDE").ok().flatten();
     let could_be_alm = AlmFile::could_be_in(table);
     let is_part = |name: &str, part: &str| {
-        name.split(['_', ' ', '-'])
-            .any(|word| word.len() > 1 && part.starts_with(word))
+        name.split(['_', ' ', '-']).any(|word| word.len() > 1 && part.starts_with(word))
     };
 
     if could_be_alm && is_part(&names[1], "REAL") && is_part(&names[2], "IMAGINARY") {
@@ -171,11 +161,7 @@ fn table_kind(fits: &Fits, table: &Table) -> TableKind {
     if table.header.word("ZTABLE").as_deref() == Some("T") {
         return TableKind::Other("a tile-compressed table (funpack restores it)");
     }
-    if table
-        .header
-        .word("PIXTYPE")
-        .is_some_and(|pixels| pixels != "HEALPIX")
-    {
+    if table.header.word("PIXTYPE").is_some_and(|pixels| pixels != "HEALPIX") {
         return TableKind::Other("a map on other pixels than HEALPix");
     }
     let is_short = length <= MAX_LMAX as u64 + 1;
@@ -201,9 +187,7 @@ fn table_kind(fits: &Fits, table: &Table) -> TableKind {
     // A spectrum up to 3 nside - 1 can be as long as a map: 768 values for nside 256 and for nside 8.
     let names_spectrum = |name: &String| match name.as_str() {
         "T" => whole_sky.is_none(),
-        "TEMPERATURE" => {
-            whole_sky.is_none() || (names.len() == 1 && first.repeat == 1 && length < 49152)
-        }
+        "TEMPERATURE" => whole_sky.is_none() || (names.len() == 1 && first.repeat == 1 && length < 49152),
         _ => Label::parse(name).is_spectrum(),
     };
     if is_short && names.iter().any(names_spectrum) {
@@ -236,21 +220,14 @@ fn foreign_format(lead: &[u8]) -> Option<&'static str> {
         (b"BZh", "bzip2 data (decompress it first)"),
         (b"\xfd7zXZ", "xz data (decompress it first)"),
         (b"\x28\xb5\x2f\xfd", "zstd data (decompress it first)"),
-        (
-            b"version https://git-lfs",
-            "a Git LFS pointer (git lfs pull fetches the file)",
-        ),
+        (b"version https://git-lfs", "a Git LFS pointer (git lfs pull fetches the file)"),
     ];
     if lead.is_empty() {
         return Some("nothing");
     }
-    if let Some((_, description)) = SIGNATURES
-        .iter()
-        .find(|(signature, _)| lead.starts_with(signature))
-    {
+    if let Some((_, description)) = SIGNATURES.iter().find(|(signature, _)| lead.starts_with(signature)) {
         return Some(description);
     }
     let text = crate::spectrum::decode_text(lead);
-    text.contains('\0')
-        .then_some("binary data of an unknown format")
+    text.contains('\0').then_some("binary data of an unknown format")
 }

@@ -59,6 +59,4 @@ pub use output::{Output, PendingFile};
 pub use plot::{MollweidePlot, SpectrumPlot};
 pub use remark::Remark;
 pub use source::Compression;
-pub use spectrum::{
-    Pair, Quantity, Spectra, SpectrumFile, SpectrumOptions, SpectrumWriter, Window,
-};
+pub use spectrum::{Pair, Quantity, Spectra, SpectrumFile, SpectrumOptions, SpectrumWriter, Window};

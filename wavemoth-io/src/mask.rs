@@ -18,20 +18,13 @@ impl PixelMask {
     /// A mask of `pixels` pixels, of which those are missing for which `is_missing` holds.
     pub fn from_fn(pixels: usize, mut is_missing: impl FnMut(usize) -> bool) -> Self {
         let word = |first: usize| {
-            (first..pixels.min(first + 64))
-                .fold(0, |word, p| word | u64::from(is_missing(p)) << (p % 64))
+            (first..pixels.min(first + 64)).fold(0, |word, p| word | u64::from(is_missing(p)) << (p % 64))
         };
-        Self {
-            words: (0..pixels).step_by(64).map(word).collect(),
-            pixels,
-        }
+        Self { words: (0..pixels).step_by(64).map(word).collect(), pixels }
     }
 
     pub(crate) fn none_missing(pixels: usize) -> Fallible<Self> {
-        Ok(Self {
-            words: zeros(pixels.div_ceil(64) as u64)?,
-            pixels,
-        })
+        Ok(Self { words: zeros(pixels.div_ceil(64) as u64)?, pixels })
     }
 
     /// The number of pixels, missing or not.
@@ -42,17 +35,12 @@ impl PixelMask {
     /// Whether `pixel` is missing. One beyond the end is not.
     #[inline]
     pub fn is_missing(&self, pixel: usize) -> bool {
-        self.words
-            .get(pixel / 64)
-            .is_some_and(|word| word >> (pixel % 64) & 1 == 1)
+        self.words.get(pixel / 64).is_some_and(|word| word >> (pixel % 64) & 1 == 1)
     }
 
     /// The number of missing pixels.
     pub fn count(&self) -> u64 {
-        self.words
-            .iter()
-            .map(|word| u64::from(word.count_ones()))
-            .sum()
+        self.words.iter().map(|word| u64::from(word.count_ones())).sum()
     }
 
     /// Marks `pixel`, and returns whether it was marked already.
@@ -83,10 +71,7 @@ pub(crate) struct PixelRule {
 }
 
 impl PixelRule {
-    pub const PLAIN: Self = Self {
-        bad_data: UNSEEN,
-        sign: 1.0,
-    };
+    pub const PLAIN: Self = Self { bad_data: UNSEEN, sign: 1.0 };
 
     /// The value of `pixel`, or `None` if it is missing.
     pub fn pixel<T: Real>(self, value: f64, pixel: u64) -> Fallible<Option<T>> {
@@ -95,11 +80,7 @@ impl PixelRule {
         } else if is_finite_as::<T>(value) {
             Ok(Some(T::from_f64(self.sign * value)))
         } else {
-            let why = if value.is_finite() {
-                ", too large for f32"
-            } else {
-                ""
-            };
+            let why = if value.is_finite() { ", too large for f32" } else { "" };
             Err(fault!(BadValue, "pixel {pixel} is {value:e}{why}")
                 .remedy("set it to NaN or -1.6375e30 if it is missing"))
         }
@@ -146,12 +127,8 @@ fn is_near(value: f64, mark: f64, tolerance: f64) -> bool {
 
 /// Refuses masks that are not one for all `fields`, or one for each, of `pixels` pixels.
 pub(crate) fn check_masks(masks: &[PixelMask], fields: usize, pixels: usize) -> Fallible<()> {
-    if (masks.len() > 1 && masks.len() != fields) || masks.iter().any(|mask| mask.pixels != pixels)
-    {
-        return Err(fault!(
-            InvalidArgument,
-            "the masks do not match {fields} fields of {pixels} pixels"
-        ));
+    if (masks.len() > 1 && masks.len() != fields) || masks.iter().any(|mask| mask.pixels != pixels) {
+        return Err(fault!(InvalidArgument, "the masks do not match {fields} fields of {pixels} pixels"));
     }
     Ok(())
 }
@@ -167,11 +144,9 @@ pub(crate) fn marked<'a, T: Real>(
     mask: &'a PixelMask,
     first: usize,
 ) -> impl Iterator<Item = f64> + 'a {
-    values.iter().zip(first..).map(|(&value, pixel)| {
-        if mask.is_missing(pixel) {
-            UNSEEN
-        } else {
-            value.into()
-        }
-    })
+    values.iter().zip(first..).map(
+        |(&value, pixel)| {
+            if mask.is_missing(pixel) { UNSEEN } else { value.into() }
+        },
+    )
 }

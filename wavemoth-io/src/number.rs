@@ -54,10 +54,8 @@ impl Precision {
         }
         if infinite {
             let bits = 8 * self.bytes();
-            return Err(
-                fault!(BadValue, "a value to be written is too large for f{bits}")
-                    .remedy("check the input's units, or write f64"),
-            );
+            return Err(fault!(BadValue, "a value to be written is too large for f{bits}")
+                .remedy("check the input's units, or write f64"));
         }
         Ok(())
     }
@@ -98,13 +96,12 @@ pub(crate) fn is_finite_as<T: Real>(value: f64) -> bool {
 
 /// Zeros whose pages are first touched by the threads that fill them.
 pub(crate) fn zeros<T: Pod>(count: u64) -> Fallible<Vec<T>> {
-    usize::try_from(count)
-        .ok()
-        .and_then(|count| bytemuck::allocation::try_zeroed_vec(count).ok())
-        .ok_or_else(|| {
+    usize::try_from(count).ok().and_then(|count| bytemuck::allocation::try_zeroed_vec(count).ok()).ok_or_else(
+        || {
             let bytes = count.saturating_mul(size_of::<T>() as u64);
             fault!(OutOfMemory, "cannot allocate {bytes} bytes for its values")
-        })
+        },
+    )
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -152,12 +149,10 @@ impl Stored {
         macro_rules! load {
             ($number:ty) => {
                 match order {
-                    ByteOrder::Big => gather(bytes, stride, values, |b| {
-                        <$number>::from_be_bytes(b) as f64
-                    }),
-                    ByteOrder::Little => gather(bytes, stride, values, |b| {
-                        <$number>::from_le_bytes(b) as f64
-                    }),
+                    ByteOrder::Big => gather(bytes, stride, values, |b| <$number>::from_be_bytes(b) as f64),
+                    ByteOrder::Little => {
+                        gather(bytes, stride, values, |b| <$number>::from_le_bytes(b) as f64)
+                    }
                 }
             };
         }
@@ -176,12 +171,7 @@ impl Stored {
     }
 }
 
-fn gather<const N: usize>(
-    bytes: &[u8],
-    stride: usize,
-    values: &mut [f64],
-    convert: impl Fn([u8; N]) -> f64,
-) {
+fn gather<const N: usize>(bytes: &[u8], stride: usize, values: &mut [f64], convert: impl Fn([u8; N]) -> f64) {
     if stride == N {
         for (value, cell) in values.iter_mut().zip(bytes.as_chunks().0) {
             *value = convert(*cell);

@@ -20,10 +20,7 @@ pub struct Output {
 impl Output {
     /// An output that replaces nothing.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self {
-            path: path.into(),
-            overwrite: false,
-        }
+        Self { path: path.into(), overwrite: false }
     }
 
     /// Allows an existing file to be replaced.
@@ -49,11 +46,7 @@ impl Output {
             let target = self.target()?;
             let temporary = temporary_file_in(folder_of(&target))?;
             check_space(folder_of(&target), bytes)?;
-            Ok(PendingFile {
-                output: self.clone(),
-                target,
-                temporary,
-            })
+            Ok(PendingFile { output: self.clone(), target, temporary })
         })
     }
 
@@ -76,11 +69,9 @@ impl Output {
                 .remedy("end the name in .gz for a compressed file"));
         }
         match fs::metadata(&self.path) {
-            Ok(found) if !found.is_file() => Err(fault!(
-                InvalidArgument,
-                "the output is a folder, device or pipe"
-            )
-            .remedy(name_a_file)),
+            Ok(found) if !found.is_file() => {
+                Err(fault!(InvalidArgument, "the output is a folder, device or pipe").remedy(name_a_file))
+            }
             Ok(_) if self.overwrite => Ok(fs::canonicalize(&self.path)?),
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error.into()),
             _ if !self.overwrite && self.path.symlink_metadata().is_ok() => Err(exists()),
@@ -111,11 +102,7 @@ impl PendingFile {
 
     /// Flushes the file to disk, gives it its name, and flushes the folder.
     pub fn commit(self) -> Result<()> {
-        let Self {
-            output,
-            target,
-            mut temporary,
-        } = self;
+        let Self { output, target, mut temporary } = self;
         in_file(&output.path, || {
             let folder = folder_of(&target);
             if has_extension(&output.path, "gz") {
@@ -143,10 +130,8 @@ pub(crate) fn write_part(
     let file = File::options().write(true).open(path)?;
     let found = file.metadata()?.len();
     if found != length {
-        return Err(
-            fault!(InvalidArgument, "the file has {found} bytes, not {length}")
-                .remedy("use the same settings as the writer that began the file"),
-        );
+        return Err(fault!(InvalidArgument, "the file has {found} bytes, not {length}")
+            .remedy("use the same settings as the writer that began the file"));
     }
     write(&file)?;
     // The process that commits cannot flush what is cached on another machine.
@@ -171,31 +156,20 @@ fn rename(temporary: NamedTempFile, target: &Path, overwrite: bool) -> Fallible<
 fn gzip(plain: &NamedTempFile, folder: &Path) -> Fallible<NamedTempFile> {
     let packed = temporary_file_in(folder)?;
     let mut encoder = GzEncoder::new(packed.as_file(), flate2::Compression::new(3));
-    io::copy(
-        &mut BufReader::with_capacity(1 << 18, plain.reopen()?),
-        &mut encoder,
-    )?;
+    io::copy(&mut BufReader::with_capacity(1 << 18, plain.reopen()?), &mut encoder)?;
     encoder.finish()?;
     Ok(packed)
 }
 
 fn temporary_file_in(folder: &Path) -> Fallible<NamedTempFile> {
     // Opened by us, so that the user's umask sets the permissions, as for any other output.
-    let create = |path: &Path| {
-        File::options()
-            .read(true)
-            .write(true)
-            .create_new(true)
-            .open(path)
-    };
-    let made = tempfile::Builder::new()
-        .prefix(".wavemoth-")
-        .suffix(".tmp")
-        .make_in(folder, create);
+    let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
+    let made = tempfile::Builder::new().prefix(".wavemoth-").suffix(".tmp").make_in(folder, create);
     let folder = folder.display();
     made.map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => fault!(NotFound, "the folder {folder} does not exist")
-            .remedy("create it, or write elsewhere"),
+        io::ErrorKind::NotFound => {
+            fault!(NotFound, "the folder {folder} does not exist").remedy("create it, or write elsewhere")
+        }
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => error.into(),
         _ => fault!(Io, "cannot write in the folder {folder} ({error})")
             .remedy("check its permissions, or write elsewhere"),
@@ -206,14 +180,8 @@ fn check_space(folder: &Path, bytes: u64) -> Fallible<()> {
     match fs4::statvfs(folder) {
         // Some network file systems report no size at all.
         Ok(disk) if disk.total_space() > 0 && disk.available_space() < bytes => {
-            let (needed, free) = (
-                bytes.div_ceil(1_000_000),
-                disk.available_space() / 1_000_000,
-            );
-            Err(fault!(
-                NoSpace,
-                "the file needs {needed} MB, and its disk has {free} MB free"
-            ))
+            let (needed, free) = (bytes.div_ceil(1_000_000), disk.available_space() / 1_000_000);
+            Err(fault!(NoSpace, "the file needs {needed} MB, and its disk has {free} MB free"))
         }
         _ => Ok(()),
     }
@@ -224,12 +192,9 @@ fn exists() -> Fault {
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension()
-        .is_some_and(|found| found.eq_ignore_ascii_case(extension))
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }

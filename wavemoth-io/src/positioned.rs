@@ -17,10 +17,7 @@ pub(crate) struct FileCursor {
 
 impl FileCursor {
     pub fn new(file: &Arc<File>, offset: u64) -> Self {
-        Self {
-            file: Arc::clone(file),
-            offset,
-        }
+        Self { file: Arc::clone(file), offset }
     }
 }
 

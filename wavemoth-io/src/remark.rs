@@ -46,10 +46,7 @@ pub enum Remark {
 impl Remark {
     /// Whether the result may not be what the user meant. Other remarks only inform.
     pub fn is_warning(&self) -> bool {
-        matches!(
-            self,
-            Self::AssumedRing | Self::IauWithoutU | Self::MissingPixels { .. } | Self::Assumed(_)
-        )
+        matches!(self, Self::AssumedRing | Self::IauWithoutU | Self::MissingPixels { .. } | Self::Assumed(_))
     }
 }
 
@@ -63,10 +60,9 @@ impl fmt::Display for Remark {
             Self::ConvertedFromIau => {
                 write!(f, "POLCCONV is IAU: flipped the sign of U to get COSMO")
             }
-            Self::IauWithoutU => write!(
-                f,
-                "POLCCONV is IAU, but no column is named as U: no sign was flipped"
-            ),
+            Self::IauWithoutU => {
+                write!(f, "POLCCONV is IAU, but no column is named as U: no sign was flipped")
+            }
             Self::FieldsUsed { used, unused } => {
                 write!(f, "using {}", used.join(", "))?;
                 if !unused.is_empty() {
@@ -74,21 +70,11 @@ impl fmt::Display for Remark {
                 }
                 Ok(())
             }
-            Self::MissingPixels {
-                field,
-                count,
-                total,
-            } => {
-                write!(
-                    f,
-                    "{count} of {total} pixels of {field} are missing and count as zero"
-                )
+            Self::MissingPixels { field, count, total } => {
+                write!(f, "{count} of {total} pixels of {field} are missing and count as zero")
             }
             Self::CoefficientsDropped { lmax, mmax } => {
-                write!(
-                    f,
-                    "leaving out the coefficients beyond lmax {lmax}, mmax {mmax}"
-                )
+                write!(f, "leaving out the coefficients beyond lmax {lmax}, mmax {mmax}")
             }
             Self::Ignored(part) => write!(f, "ignoring {part}"),
             Self::Assumed(reading) => write!(f, "assuming {reading}"),

@@ -63,19 +63,11 @@ impl Source {
             Decompressor::zip(file, length)?
         } else {
             let content = Content::Plain { file, length };
-            return Ok(Self {
-                path: path.into(),
-                compression: Compression::None,
-                content,
-            });
+            return Ok(Self { path: path.into(), compression: Compression::None, content });
         };
         let compression = decompressor.compression();
         let content = Content::Packed(Box::new(Mutex::new(decompressor)));
-        Ok(Self {
-            path: path.into(),
-            compression,
-            content,
-        })
+        Ok(Self { path: path.into(), compression, content })
     }
 
     /// Makes reads in any order cheap, by unpacking a compressed input to a temporary file.
@@ -83,10 +75,7 @@ impl Source {
         if matches!(self.content, Content::Packed(_)) {
             let file = copy_to_temporary_file(|offset, buffer| self.read_some(offset, buffer))?;
             let length = file.metadata()?.len();
-            self.content = Content::Plain {
-                file: Arc::new(file),
-                length,
-            };
+            self.content = Content::Plain { file: Arc::new(file), length };
         }
         Ok(())
     }
@@ -161,10 +150,7 @@ impl Source {
 }
 
 fn truncated(end: u64) -> Fault {
-    fault!(
-        Truncated,
-        "the file is cut short: it has fewer than the {end} bytes that its header claims"
-    )
+    fault!(Truncated, "the file is cut short: it has fewer than the {end} bytes that its header claims")
 }
 
 #[cfg(unix)]
@@ -179,9 +165,7 @@ fn is_device(_: &File) -> Fallible<bool> {
     Ok(false)
 }
 
-fn copy_to_temporary_file(
-    mut read: impl FnMut(u64, &mut [u8]) -> Fallible<usize>,
-) -> Fallible<File> {
+fn copy_to_temporary_file(mut read: impl FnMut(u64, &mut [u8]) -> Fallible<usize>) -> Fallible<File> {
     let no_room = |error| {
         fault!(Io, "cannot keep a temporary copy of it ({error})")
             .remedy("set TMPDIR to a folder with room, or give a plain file")

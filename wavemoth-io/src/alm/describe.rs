@@ -49,39 +49,18 @@ impl AlmFile {
         let (mut fields, mut places, mut remarks) = (Vec::new(), Vec::new(), Vec::new());
         for (index, table) in fits.tables.iter().enumerate() {
             if !Self::could_be_in(table)
-                || (index > 0
-                    && !table.columns[0].is_integer()
-                    && fits.tables[0].columns[0].is_integer())
+                || (index > 0 && !table.columns[0].is_integer() && fits.tables[0].columns[0].is_integer())
             {
-                remarks.push(Remark::Ignored(format!(
-                    "{}, which holds no coefficients",
-                    table.title()
-                )));
+                remarks.push(Remark::Ignored(format!("{}, which holds no coefficients", table.title())));
                 continue;
             }
             let rows = extent_of_rows(&source, table)?;
-            let stated = |key| {
-                table
-                    .header
-                    .count(key)
-                    .ok()
-                    .flatten()
-                    .map_or(0, |value| value as usize)
-            };
-            let mut extent = rows.union(Extent {
-                lmax: stated("MAX-LPOL"),
-                mmax: stated("MAX-MPOL"),
-            });
+            let stated = |key| table.header.count(key).ok().flatten().map_or(0, |value| value as usize);
+            let mut extent = rows.union(Extent { lmax: stated("MAX-LPOL"), mmax: stated("MAX-MPOL") });
             extent.mmax = extent.mmax.min(extent.lmax);
-            places.push(Place {
-                table: index,
-                rows,
-                extent: extent.checked()?,
-            });
+            places.push(Place { table: index, rows, extent: extent.checked()? });
             fields.push(Field {
-                name: table
-                    .name()
-                    .map_or_else(|| format!("extension {}", table.number), Into::into),
+                name: table.name().map_or_else(|| format!("extension {}", table.number), Into::into),
                 extension: table.name().map(Into::into),
                 role: table.name().and_then(Role::from_name),
                 unit: table.columns[1].unit.clone(),
@@ -100,13 +79,7 @@ impl AlmFile {
                 None => {}
             }
         }
-        Ok(Self {
-            source,
-            fits,
-            fields,
-            places,
-            remarks,
-        })
+        Ok(Self { source, fits, fields, places, remarks })
     }
 
     /// The path as given.
@@ -158,9 +131,7 @@ impl AlmFile {
     }
 
     pub(super) fn extent_of(&self, fields: impl Iterator<Item = usize>) -> Extent {
-        fields
-            .map(|index| self.places[index].extent)
-            .fold(Extent::default(), Extent::union)
+        fields.map(|index| self.places[index].extent).fold(Extent::default(), Extent::union)
     }
 }
 

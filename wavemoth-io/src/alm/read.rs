@@ -46,25 +46,14 @@ impl Rows {
 
     fn iter(&self) -> impl Iterator<Item = (f64, Complex<f64>)> {
         let [indices, real, imaginary] = &self.columns;
-        indices
-            .iter()
-            .zip(real)
-            .zip(imaginary)
-            .map(|((&index, &re), &im)| (index, Complex::new(re, im)))
+        indices.iter().zip(real).zip(imaginary).map(|((&index, &re), &im)| (index, Complex::new(re, im)))
     }
 }
 
 impl<'a> AlmReader<'a> {
     pub(super) fn new(file: &'a AlmFile, chosen: Vec<usize>) -> Self {
         let own = file.extent_of(chosen.iter().copied());
-        Self {
-            file,
-            chosen,
-            own,
-            extent: own,
-            orders: None,
-            threads: 1,
-        }
+        Self { file, chosen, own, extent: own, orders: None, threads: 1 }
     }
 
     /// Truncates or pads to these limits. `None` keeps the file's own, though mmax never exceeds lmax.
@@ -100,32 +89,20 @@ impl<'a> AlmReader<'a> {
 
     /// The chosen fields, in the order in which they are read.
     pub fn fields(&self) -> Vec<&'a Field> {
-        self.chosen
-            .iter()
-            .map(|&index| &self.file.fields[index])
-            .collect()
+        self.chosen.iter().map(|&index| &self.file.fields[index]).collect()
     }
 
     /// The number of coefficients in all chosen fields together.
     pub fn value_count(&self) -> u64 {
-        let in_orders = |orders: &Vec<usize>| {
-            orders
-                .iter()
-                .map(|&m| (self.lmax() + 1).saturating_sub(m) as u64)
-                .sum()
-        };
-        self.orders
-            .as_ref()
-            .map_or(self.extent.count(), in_orders)
-            .saturating_mul(self.chosen.len() as u64)
+        let in_orders =
+            |orders: &Vec<usize>| orders.iter().map(|&m| (self.lmax() + 1).saturating_sub(m) as u64).sum();
+        self.orders.as_ref().map_or(self.extent.count(), in_orders).saturating_mul(self.chosen.len() as u64)
     }
 
     /// The bytes of memory that [`read`](Self::read) needs.
     pub fn memory<T: Real>(&self) -> u64 {
         let buffers = self.value_count() / 8 + parallel::buffer_bytes(self.threads);
-        self.value_count()
-            .saturating_mul(size_of::<Complex<T>>() as u64)
-            .saturating_add(buffers)
+        self.value_count().saturating_mul(size_of::<Complex<T>>() as u64).saturating_add(buffers)
     }
 
     /// Everything to tell the user, including the file's remarks.
@@ -133,10 +110,7 @@ impl<'a> AlmReader<'a> {
         let mut remarks = self.file.remarks().to_vec();
         remarks.extend(fields_used(&self.file.fields, &self.chosen));
         if self.extent.union(self.own) != self.extent {
-            remarks.push(Remark::CoefficientsDropped {
-                lmax: self.lmax(),
-                mmax: self.mmax(),
-            });
+            remarks.push(Remark::CoefficientsDropped { lmax: self.lmax(), mmax: self.mmax() });
         }
         remarks
     }
@@ -151,10 +125,7 @@ impl<'a> AlmReader<'a> {
     /// Reads into `values`, which must hold [`value_count`](Self::value_count) of them.
     pub fn read_into<T: Real>(&self, values: &mut [Complex<T>]) -> Result<()> {
         in_file(self.file.path(), || {
-            let orders = self
-                .orders
-                .clone()
-                .unwrap_or_else(|| (0..=self.mmax()).collect());
+            let orders = self.orders.clone().unwrap_or_else(|| (0..=self.mmax()).collect());
             let length = self.extent.count_in(&orders)? as usize;
             check_length(values.len(), self.value_count())?;
             for (&index, values) in self.chosen.iter().zip(values.chunks_mut(length.max(1))) {
@@ -180,48 +151,30 @@ impl<'a> AlmReader<'a> {
         }
         let mut jobs: Vec<_> = orders
             .iter()
-            .filter_map(|&order| {
-                Some((
-                    order,
-                    values.split_off_mut(..self.extent.degrees_in(order))?,
-                ))
-            })
+            .filter_map(|&order| Some((order, values.split_off_mut(..self.extent.degrees_in(order))?)))
             .collect();
         jobs.sort_by_key(|(order, _)| *order);
         let step = table.chunk_length(&table.columns[0]);
         let in_order = AtomicBool::new(true);
         let jobs = jobs.into_iter().take_while(|_| in_order.load(Relaxed));
-        parallel::for_each(
-            source.threads(self.threads),
-            jobs,
-            |rows: &mut Rows, (order, values)| {
-                let held = if order <= place.rows.mmax {
-                    place.rows.degrees_in(order)
-                } else {
-                    0
-                };
-                let (present, absent) = values.split_at_mut(held.min(values.len()));
-                absent.fill(Complex::zeroed());
-                for (values, skipped) in present.chunks_mut(step).zip((0..).step_by(step)) {
-                    rows.read(
-                        source,
-                        table,
-                        place.rows.start_of(order) + skipped as u64,
-                        values.len(),
-                    )?;
-                    for ((slot, (index, value)), degree) in
-                        values.iter_mut().zip(rows.iter()).zip(order + skipped..)
-                    {
-                        if index != index_of(degree, order) as i64 as f64 {
-                            in_order.store(false, Relaxed);
-                            return Ok(());
-                        }
-                        *slot = narrow(value).ok_or_else(|| not_finite(value, degree, order))?;
+        parallel::for_each(source.threads(self.threads), jobs, |rows: &mut Rows, (order, values)| {
+            let held = if order <= place.rows.mmax { place.rows.degrees_in(order) } else { 0 };
+            let (present, absent) = values.split_at_mut(held.min(values.len()));
+            absent.fill(Complex::zeroed());
+            for (values, skipped) in present.chunks_mut(step).zip((0..).step_by(step)) {
+                rows.read(source, table, place.rows.start_of(order) + skipped as u64, values.len())?;
+                for ((slot, (index, value)), degree) in
+                    values.iter_mut().zip(rows.iter()).zip(order + skipped..)
+                {
+                    if index != index_of(degree, order) as i64 as f64 {
+                        in_order.store(false, Relaxed);
+                        return Ok(());
                     }
+                    *slot = narrow(value).ok_or_else(|| not_finite(value, degree, order))?;
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        })?;
         Ok(in_order.into_inner())
     }
 
@@ -239,19 +192,12 @@ impl<'a> AlmReader<'a> {
             starts[order] = Some(start);
             start += self.extent.degrees_in(order);
         }
-        parallel::for_each(
-            self.threads,
-            values.chunks_mut(1 << 16),
-            |(): &mut (), chunk| {
-                chunk.fill(Complex::zeroed());
-                Ok(())
-            },
-        )?;
+        parallel::for_each(self.threads, values.chunks_mut(1 << 16), |(): &mut (), chunk| {
+            chunk.fill(Complex::zeroed());
+            Ok(())
+        })?;
         let destination = Mutex::new((PixelMask::none_missing(values.len())?, values));
-        let (length, step) = (
-            table.length(&table.columns[0]),
-            table.chunk_length(&table.columns[0]),
-        );
+        let (length, step) = (table.length(&table.columns[0]), table.chunk_length(&table.columns[0]));
         type Scratch<T> = (Rows, Vec<(usize, f64, Complex<T>)>);
         parallel::for_each(
             source.threads(self.threads),
@@ -261,16 +207,11 @@ impl<'a> AlmReader<'a> {
                 for (index, value) in rows.iter() {
                     let (degree, order) = degree_and_order(index)?;
                     if degree > place.extent.lmax || order > place.extent.mmax {
-                        return Err(fault!(
-                            Malformed,
-                            "l = {degree}, m = {order} exceeds the last row's"
-                        )
-                        .remedy("state MAX-LPOL and MAX-MPOL in the header, or sort the rows"));
+                        return Err(fault!(Malformed, "l = {degree}, m = {order} exceeds the last row's")
+                            .remedy("state MAX-LPOL and MAX-MPOL in the header, or sort the rows"));
                     }
-                    if let Some(&Some(start)) = starts.get(order).filter(|_| degree <= self.lmax())
-                    {
-                        let value =
-                            narrow(value).ok_or_else(|| not_finite(value, degree, order))?;
+                    if let Some(&Some(start)) = starts.get(order).filter(|_| degree <= self.lmax()) {
+                        let value = narrow(value).ok_or_else(|| not_finite(value, degree, order))?;
                         wanted.push((start + degree - order, index, value));
                     }
                 }
@@ -278,10 +219,8 @@ impl<'a> AlmReader<'a> {
                 for (position, index, value) in wanted.drain(..) {
                     if seen.mark(position) {
                         let (degree, order) = degree_and_order(index)?;
-                        return Err(
-                            fault!(BadValue, "l = {degree}, m = {order} is listed twice")
-                                .remedy("list each coefficient once"),
-                        );
+                        return Err(fault!(BadValue, "l = {degree}, m = {order} is listed twice")
+                            .remedy("list each coefficient once"));
                     }
                     values[position] = value;
                 }

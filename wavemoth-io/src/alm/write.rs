@@ -72,9 +72,7 @@ impl AlmWriter {
     pub fn write<T: Real>(&self, output: &Output, values: &[Complex<T>]) -> Result<()> {
         let pending = self.begin(output)?;
         let orders: Vec<_> = (0..=self.extent.mmax).collect();
-        in_file(output.path(), || {
-            self.fill(pending.file(), &self.layout()?, &orders, values)
-        })?;
+        in_file(output.path(), || self.fill(pending.file(), &self.layout()?, &orders, values))?;
         pending.commit()
     }
 
@@ -95,18 +93,12 @@ impl AlmWriter {
     ) -> Result<()> {
         in_file(temporary_path, || {
             let layout = self.layout()?;
-            write_part(temporary_path, layout.file_bytes, |file| {
-                self.fill(file, &layout, orders, values)
-            })
+            write_part(temporary_path, layout.file_bytes, |file| self.fill(file, &layout, orders, values))
         })
     }
 
     fn index_bytes(&self) -> usize {
-        if index_of(self.extent.lmax, self.extent.mmax) <= i32::MAX as u64 {
-            4
-        } else {
-            8
-        }
+        if index_of(self.extent.lmax, self.extent.mmax) <= i32::MAX as u64 { 4 } else { 8 }
     }
 
     fn row_bytes(&self) -> usize {
@@ -143,12 +135,8 @@ impl AlmWriter {
             bytes: self.precision.bytes(),
             unit: self.metadata.unit.as_deref(),
         };
-        let index = NewColumn {
-            name: "index",
-            code: index_code,
-            bytes: self.index_bytes(),
-            unit: Some("l*l+l+m+1"),
-        };
+        let index =
+            NewColumn { name: "index", code: index_code, bytes: self.index_bytes(), unit: Some("l*l+l+m+1") };
         let columns = [index, part("real"), part("imag")];
         let mut tables = Vec::new();
         for name in &names {
@@ -169,55 +157,32 @@ impl AlmWriter {
         orders: &[usize],
         mut values: &[Complex<T>],
     ) -> Fallible<()> {
-        check_length(
-            values.len(),
-            self.extent.count_in(orders)? * self.fields as u64,
-        )?;
+        check_length(values.len(), self.extent.count_in(orders)? * self.fields as u64)?;
         let (index_bytes, row_bytes) = (self.index_bytes(), self.row_bytes());
         let jobs = (layout.data_starts.iter())
             .flat_map(|&start| orders.iter().map(move |&order| (start, order)))
             .filter_map(|(start, order)| {
-                Some((
-                    start,
-                    order,
-                    values.split_off(..self.extent.degrees_in(order))?,
-                ))
+                Some((start, order, values.split_off(..self.extent.degrees_in(order))?))
             });
-        parallel::for_each(
-            self.threads,
-            jobs,
-            |bytes: &mut Vec<u8>, (start, order, values)| {
-                bytes.resize(values.len() * row_bytes, 0);
-                for (row, degree) in bytes.chunks_exact_mut(row_bytes).zip(order..) {
-                    let index = index_of(degree, order);
-                    if index_bytes == 4 {
-                        row[..4].copy_from_slice(&(index as u32).to_be_bytes());
-                    } else {
-                        row[..8].copy_from_slice(&index.to_be_bytes());
-                    }
+        parallel::for_each(self.threads, jobs, |bytes: &mut Vec<u8>, (start, order, values)| {
+            bytes.resize(values.len() * row_bytes, 0);
+            for (row, degree) in bytes.chunks_exact_mut(row_bytes).zip(order..) {
+                let index = index_of(degree, order);
+                if index_bytes == 4 {
+                    row[..4].copy_from_slice(&(index as u32).to_be_bytes());
+                } else {
+                    row[..8].copy_from_slice(&index.to_be_bytes());
                 }
-                let (real, imaginary) = (
-                    values.iter().map(|a| a.re.into()),
-                    values.iter().map(|a| a.im.into()),
-                );
-                self.precision.encode(
-                    ByteOrder::Big,
-                    real,
-                    &mut bytes[index_bytes..],
-                    row_bytes,
-                )?;
-                self.precision.encode(
-                    ByteOrder::Big,
-                    imaginary,
-                    &mut bytes[index_bytes + self.precision.bytes()..],
-                    row_bytes,
-                )?;
-                Ok(write_at(
-                    file,
-                    start + self.extent.start_of(order) * row_bytes as u64,
-                    bytes,
-                )?)
-            },
-        )
+            }
+            let (real, imaginary) = (values.iter().map(|a| a.re.into()), values.iter().map(|a| a.im.into()));
+            self.precision.encode(ByteOrder::Big, real, &mut bytes[index_bytes..], row_bytes)?;
+            self.precision.encode(
+                ByteOrder::Big,
+                imaginary,
+                &mut bytes[index_bytes + self.precision.bytes()..],
+                row_bytes,
+            )?;
+            Ok(write_at(file, start + self.extent.start_of(order) * row_bytes as u64, bytes)?)
+        })
     }
 }

@@ -54,11 +54,7 @@ impl Metadata {
 
     /// A card with a real number.
     pub fn real(self, key: &str, value: f64, comment: &str) -> Self {
-        let value = if value.is_finite() {
-            Value::Real(value)
-        } else {
-            Value::Text(value.to_string())
-        };
+        let value = if value.is_finite() { Value::Real(value) } else { Value::Text(value.to_string()) };
         self.card(key, value, comment)
     }
 
@@ -86,27 +82,18 @@ impl Metadata {
             Value::Text(text) => format!("{key} = {text}"),
             other => format!("{key} = {}", other.literal()),
         });
-        cards
-            .chain(self.history.iter().map(|line| format!("HISTORY = {line}")))
-            .map(|line| printable(&line))
+        cards.chain(self.history.iter().map(|line| format!("HISTORY = {line}"))).map(|line| printable(&line))
     }
 }
 
 impl Value {
     fn literal(&self) -> String {
         match self {
-            Self::Text(text) => format!(
-                "{:<20}",
-                format!("'{:<8}'", printable(text).replace('\'', "''"))
-            ),
+            Self::Text(text) => format!("{:<20}", format!("'{:<8}'", printable(text).replace('\'', "''"))),
             Self::Integer(number) => number.to_string(),
             Self::Real(number) => {
                 let text = format!("{number:E}");
-                if text.contains('.') {
-                    text
-                } else {
-                    text.replace('E', ".0E")
-                }
+                if text.contains('.') { text } else { text.replace('E', ".0E") }
             }
             Self::Logical(truth) => if *truth { "T" } else { "F" }.into(),
         }
@@ -140,9 +127,9 @@ impl Cards {
     /// Adds the caller's cards after ours, which they must not contradict.
     pub fn metadata(&mut self, metadata: &Metadata) -> Fallible<()> {
         const STRUCTURAL: [&str; 20] = [
-            "END", "SIMPLE", "EXTEND", "NAXIS", "CONTINUE", "COMMENT", "HISTORY", "HIERARCH",
-            "TTYPE", "TFORM", "TUNIT", "TSCAL", "TZERO", "TNULL", "TBCOL", "TDIM", "THEAP",
-            "BSCALE", "BZERO", "LONGSTRN",
+            "END", "SIMPLE", "EXTEND", "NAXIS", "CONTINUE", "COMMENT", "HISTORY", "HIERARCH", "TTYPE",
+            "TFORM", "TUNIT", "TSCAL", "TZERO", "TNULL", "TBCOL", "TDIM", "THEAP", "BSCALE", "BZERO",
+            "LONGSTRN",
         ];
         for (key, value, comment) in &metadata.cards {
             let allowed = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
@@ -153,10 +140,8 @@ impl Cards {
             if self.keys.contains(key)
                 || STRUCTURAL.contains(&key.trim_end_matches(|c: char| c.is_ascii_digit()))
             {
-                return Err(
-                    fault!(InvalidArgument, "the keyword {key} is set by the writer")
-                        .remedy("use another keyword"),
-                );
+                return Err(fault!(InvalidArgument, "the keyword {key} is set by the writer")
+                    .remedy("use another keyword"));
             }
             self.add(key, value, comment);
         }
@@ -169,17 +154,8 @@ impl Cards {
     }
 
     pub fn finish(mut self) -> Vec<u8> {
-        if self
-            .text
-            .as_bytes()
-            .chunks(CARD)
-            .any(|card| card.starts_with(b"CONTINUE"))
-        {
-            self.text(
-                "LONGSTRN",
-                "OGIP 1.0",
-                "long strings go on in CONTINUE cards",
-            );
+        if self.text.as_bytes().chunks(CARD).any(|card| card.starts_with(b"CONTINUE")) {
+            self.text("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards");
         }
         self.push("END");
         let mut bytes = self.text.into_bytes();
@@ -198,10 +174,7 @@ impl Cards {
                     self.push(&format!("{card}&'"));
                     card = "CONTINUE  '".into();
                 }
-                card.extend(std::iter::repeat_n(
-                    character,
-                    if character == '\'' { 2 } else { 1 },
-                ));
+                card.extend(std::iter::repeat_n(character, if character == '\'' { 2 } else { 1 }));
             }
             card.push('\'');
         }

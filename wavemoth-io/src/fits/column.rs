@@ -41,40 +41,30 @@ impl Column {
         let null = header.text(&key("TNULL"));
         let (layout, offset) = match binary_offset {
             Some(offset) => (binary_form(&form), offset),
-            None => (
-                text_form(&form, null),
-                header.required_count(&key("TBCOL"))?.wrapping_sub(1),
-            ),
+            None => (text_form(&form, null), header.required_count(&key("TBCOL"))?.wrapping_sub(1)),
         };
-        let (repeat, width, cell) = layout
-            .ok_or_else(|| fault!(Malformed, "TFORM{number} = '{form}' is not a column format"))?;
+        let (repeat, width, cell) =
+            layout.ok_or_else(|| fault!(Malformed, "TFORM{number} = '{form}' is not a column format"))?;
         let finite = |stem: &str| match header.real(&key(stem))? {
-            Some(value) if !value.is_finite() => {
-                Err(fault!(Malformed, "{stem}{number} is {value}"))
-            }
+            Some(value) if !value.is_finite() => Err(fault!(Malformed, "{stem}{number} is {value}")),
             value => Ok(value),
         };
         Ok(Self {
-            name: header
-                .text(&key("TTYPE"))
-                .map_or_else(|| key("COLUMN_"), Into::into),
+            name: header.text(&key("TTYPE")).map_or_else(|| key("COLUMN_"), Into::into),
             unit: header.text(&key("TUNIT")).map(Into::into),
             offset,
             repeat,
             width,
             scale: finite("TSCAL")?.unwrap_or(1.0),
             zero: finite("TZERO")?.unwrap_or(0.0),
-            null: null
-                .and_then(parse_real)
-                .filter(|_| matches!(cell, Cell::Binary(_))),
+            null: null.and_then(parse_real).filter(|_| matches!(cell, Cell::Binary(_))),
             cell,
         })
     }
 
     /// The offset in a row of the byte after this column.
     pub fn end(&self) -> u64 {
-        self.offset
-            .saturating_add(self.repeat.saturating_mul(self.width))
+        self.offset.saturating_add(self.repeat.saturating_mul(self.width))
     }
 
     pub fn is_numeric(&self) -> bool {
@@ -110,41 +100,23 @@ impl Column {
                     };
                 }
             }
-            Cell::Text {
-                implied_decimals,
-                null,
-                ..
-            } => {
+            Cell::Text { implied_decimals, null, .. } => {
                 for (value, row) in values.iter_mut().zip(bytes.chunks(stride)) {
                     let text = String::from_utf8_lossy(row[..self.width as usize].trim_ascii());
-                    *value =
-                        parse_cell(&text, *implied_decimals, null.as_deref()).ok_or_else(|| {
-                            fault!(
-                                Malformed,
-                                "{text:?} in column {} is not a number",
-                                self.name
-                            )
-                        })?;
+                    *value = parse_cell(&text, *implied_decimals, null.as_deref()).ok_or_else(|| {
+                        fault!(Malformed, "{text:?} in column {} is not a number", self.name)
+                    })?;
                 }
             }
             Cell::Unreadable => {
-                return Err(fault!(
-                    Unsupported,
-                    "column {} does not hold plain numbers",
-                    self.name
-                ));
+                return Err(fault!(Unsupported, "column {} does not hold plain numbers", self.name));
             }
         }
         if let Some(null) = self.null {
-            values
-                .iter_mut()
-                .filter(|value| **value == null)
-                .for_each(|value| *value = f64::NAN);
+            values.iter_mut().filter(|value| **value == null).for_each(|value| *value = f64::NAN);
         }
         if (self.scale, self.zero) != (1.0, 0.0) {
-            values
-                .iter_mut()
-                .for_each(|value| *value = *value * self.scale + self.zero);
+            values.iter_mut().for_each(|value| *value = *value * self.scale + self.zero);
         }
         Ok(())
     }
@@ -159,21 +131,13 @@ fn parse_cell(text: &str, implied_decimals: i32, null: Option<&str>) -> Option<f
         return Some(0.0);
     }
     let value = parse_real(text)?;
-    Some(if text.contains('.') {
-        value
-    } else {
-        value / 10f64.powi(implied_decimals)
-    })
+    Some(if text.contains('.') { value } else { value / 10f64.powi(implied_decimals) })
 }
 
 /// The repeat count, cell width and cell type in a form such as `1024E`.
 fn binary_form(form: &str) -> Option<(u64, u64, Cell)> {
     let (digits, code) = form.split_at(form.find(|c: char| !c.is_ascii_digit())?);
-    let repeat: u64 = if digits.is_empty() {
-        1
-    } else {
-        digits.parse().ok()?
-    };
+    let repeat: u64 = if digits.is_empty() { 1 } else { digits.parse().ok()? };
     let stored = match code.trim_start().chars().next()? {
         'B' => Stored::U8,
         'I' => Stored::I16,
@@ -199,16 +163,10 @@ fn text_form(form: &str, null: Option<&str>) -> Option<(u64, u64, Cell)> {
     let null = null.map(Into::into);
     let cell = match code {
         "A" => Cell::Unreadable,
-        "I" => Cell::Text {
-            integer: true,
-            implied_decimals: 0,
-            null,
-        },
-        "E" | "D" | "F" | "G" => Cell::Text {
-            integer: false,
-            implied_decimals: decimals.parse::<u8>().ok()?.into(),
-            null,
-        },
+        "I" => Cell::Text { integer: true, implied_decimals: 0, null },
+        "E" | "D" | "F" | "G" => {
+            Cell::Text { integer: false, implied_decimals: decimals.parse::<u8>().ok()?.into(), null }
+        }
         _ => return None,
     };
     Some((1, width.into(), cell))

@@ -13,31 +13,21 @@ pub(crate) struct Header(HashMap<String, String>);
 impl Header {
     /// The header at `offset` and the offset of its data, or `None` after the last one.
     /// Its size is taken from `allowance`.
-    pub fn read(
-        source: &Source,
-        mut offset: u64,
-        allowance: &mut u64,
-    ) -> Fallible<Option<(Self, u64)>> {
+    pub fn read(source: &Source, mut offset: u64, allowance: &mut u64) -> Fallible<Option<(Self, u64)>> {
         let mut block = [0; BLOCK];
         let mut filled = source.read_some(offset, &mut block)?;
         // Stray bytes after the last unit are common, and harmless.
         if offset > 0 && (filled < 2 || !b"XTENSION".starts_with(&block[..filled.min(8)])) {
             if filled >= 2 * CARD && block[CARD..].starts_with(b"BITPIX") {
-                return Err(fault!(
-                    Malformed,
-                    "the extension at byte {offset} has a damaged header"
-                ));
+                return Err(fault!(Malformed, "the extension at byte {offset} has a damaged header"));
             }
             return Ok(None);
         }
         let mut cards = Vec::new();
         loop {
             *allowance = allowance.checked_sub(BLOCK as u64).ok_or_else(|| {
-                fault!(
-                    Limit,
-                    "its headers exceed the limit of {MAX_HEADER_BYTES} bytes"
-                )
-                .remedy("check that the file is not damaged")
+                fault!(Limit, "its headers exceed the limit of {MAX_HEADER_BYTES} bytes")
+                    .remedy("check that the file is not damaged")
             })?;
             offset += BLOCK as u64;
             for card in block[..filled].chunks_exact(CARD) {
@@ -76,36 +66,28 @@ impl Header {
     /// A whole number from zero, however it is written: `32`, `32.0` or `'32'`.
     pub fn count(&self, key: &str) -> Fallible<Option<u64>> {
         match self.real(key)? {
-            Some(value) if value < 0.0 || value.fract() != 0.0 => Err(fault!(
-                Malformed,
-                "{key} = {value} in the header is not a whole number from 0"
-            )),
+            Some(value) if value < 0.0 || value.fract() != 0.0 => {
+                Err(fault!(Malformed, "{key} = {value} in the header is not a whole number from 0"))
+            }
             value => Ok(value.map(|value| value as u64)),
         }
     }
 
     pub fn required_count(&self, key: &str) -> Fallible<u64> {
-        self.count(key)?
-            .ok_or_else(|| fault!(Malformed, "the header lacks {key}"))
+        self.count(key)?.ok_or_else(|| fault!(Malformed, "the header lacks {key}"))
     }
 }
 
 fn add_card(cards: &mut Vec<(String, String)>, card: &[u8]) {
     // Values reach the user's terminal, so control characters must not survive.
-    let card: String = String::from_utf8_lossy(card)
-        .chars()
-        .map(|c| if c.is_control() { ' ' } else { c })
-        .collect();
+    let card: String =
+        String::from_utf8_lossy(card).chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
     if let Some(rest) = card.strip_prefix("CONTINUE") {
         if let Some((_, value)) = cards.last_mut().filter(|(_, value)| value.ends_with('&')) {
             value.pop();
             value.push_str(&parse_value(rest));
         }
-    } else if let Some((key, rest)) = card
-        .strip_prefix("HIERARCH ")
-        .unwrap_or(&card)
-        .split_once('=')
-    {
+    } else if let Some((key, rest)) = card.strip_prefix("HIERARCH ").unwrap_or(&card).split_once('=') {
         let key = key.trim_end();
         if !key.is_empty() && !key.contains(' ') {
             cards.push((key.to_ascii_uppercase(), parse_value(rest)));

@@ -39,11 +39,7 @@ pub(crate) struct Image {
 
 impl Fits {
     pub fn read(source: &mut Source) -> Fallible<Self> {
-        let mut fits = Self {
-            primary: Header::default(),
-            image: None,
-            tables: Vec::new(),
-        };
+        let mut fits = Self { primary: Header::default(), image: None, tables: Vec::new() };
         let mut header_allowance = MAX_HEADER_BYTES;
         let mut offset = 0;
         for number in 0.. {
@@ -66,13 +62,7 @@ impl Fits {
                 Some("BINTABLE" | "A3DTABLE" | "TABLE") => {
                     fits.tables.push(Table::new(header, number, start, &axes)?)
                 }
-                _ if end > start && fits.image.is_none() => {
-                    fits.image = Some(Image {
-                        header,
-                        start,
-                        axes,
-                    })
-                }
+                _ if end > start && fits.image.is_none() => fits.image = Some(Image { header, start, axes }),
                 _ => {}
             }
             if source.ends_at(offset) || source.ends_at(end) {
@@ -92,23 +82,16 @@ impl Fits {
 }
 
 fn axes(header: &Header) -> Fallible<Vec<u64>> {
-    (1..=header.required_count("NAXIS")?)
-        .map(|axis| header.required_count(&format!("NAXIS{axis}")))
-        .collect()
+    (1..=header.required_count("NAXIS")?).map(|axis| header.required_count(&format!("NAXIS{axis}"))).collect()
 }
 
 fn data_bytes(header: &Header, axes: &[u64]) -> Fallible<u64> {
     if axes.is_empty() {
         return Ok(0);
     }
-    let bits = header
-        .real("BITPIX")?
-        .map(f64::abs)
-        .filter(|bits| [8.0, 16.0, 32.0, 64.0].contains(bits));
+    let bits = header.real("BITPIX")?.map(f64::abs).filter(|bits| [8.0, 16.0, 32.0, 64.0].contains(bits));
     let bits = bits.ok_or_else(|| fault!(Malformed, "the header has no valid BITPIX"))?;
-    let values = axes
-        .iter()
-        .fold(1u64, |product, &axis| product.saturating_mul(axis));
+    let values = axes.iter().fold(1u64, |product, &axis| product.saturating_mul(axis));
     let heap = header.count("PCOUNT")?.unwrap_or(0);
     Ok(values.saturating_add(heap).saturating_mul(bits as u64 / 8))
 }

@@ -42,29 +42,17 @@ impl Table {
                 "the columns of extension {number} take {used} bytes, but its rows have {row_bytes}"
             ));
         }
-        Ok(Self {
-            header,
-            number,
-            columns,
-            start,
-            row_bytes,
-            rows,
-        })
+        Ok(Self { header, number, columns, start, row_bytes, rows })
     }
 
     /// The extension's name. Older healpy wrote a placeholder.
     pub fn name(&self) -> Option<&str> {
-        self.header
-            .text("EXTNAME")
-            .filter(|name| !name.eq_ignore_ascii_case("xtension"))
+        self.header.text("EXTNAME").filter(|name| !name.eq_ignore_ascii_case("xtension"))
     }
 
     /// The extension's number and name, for a message.
     pub fn title(&self) -> String {
-        let name = self
-            .name()
-            .map(|name| format!(" ({name})"))
-            .unwrap_or_default();
+        let name = self.name().map(|name| format!(" ({name})")).unwrap_or_default();
         format!("extension {}{name}", self.number)
     }
 
@@ -85,9 +73,7 @@ impl Table {
     /// How many values to read at a time. A multiple of 64, so that threads share no word of a mask.
     pub fn chunk_length(&self, column: &Column) -> usize {
         let rows = (CHUNK_BYTES as u64 / self.row_bytes.max(1)).max(1);
-        rows.saturating_mul(column.repeat)
-            .clamp(1, LARGEST_CHUNK)
-            .next_multiple_of(64) as usize
+        rows.saturating_mul(column.repeat).clamp(1, LARGEST_CHUNK).next_multiple_of(64) as usize
     }
 
     /// Fills `values` from position `first` of a numeric `column`, which must hold that many.
@@ -100,35 +86,24 @@ impl Table {
         mut values: &mut [f64],
     ) -> Fallible<()> {
         let row_start = |position: u64| self.start + position / column.repeat * self.row_bytes;
-        let address = |position: u64| {
-            row_start(position) + column.offset + position % column.repeat * column.width
-        };
+        let address =
+            |position: u64| row_start(position) + column.offset + position % column.repeat * column.width;
         let end = first + values.len() as u64;
         if values.is_empty() {
             return Ok(());
         }
         if !self.has_long_rows() {
             // Whole rows are fetched, so that the other columns find theirs in the buffer.
-            let rows = buffer.get(
-                source,
-                row_start(first)..row_start(end - 1) + self.row_bytes,
-            )?;
+            let rows = buffer.get(source, row_start(first)..row_start(end - 1) + self.row_bytes)?;
             if column.repeat == 1 {
-                return column.decode(
-                    &rows[column.offset as usize..],
-                    self.row_bytes as usize,
-                    values,
-                );
+                return column.decode(&rows[column.offset as usize..], self.row_bytes as usize, values);
             }
         }
         let mut position = first;
         while position < end {
             let count = (column.repeat - position % column.repeat).min(end - position);
             let (run, rest) = values.split_at_mut(count as usize);
-            let cells = buffer.get(
-                source,
-                address(position)..address(position) + count * column.width,
-            )?;
+            let cells = buffer.get(source, address(position)..address(position) + count * column.width)?;
             column.decode(cells, column.width as usize, run)?;
             values = rest;
             position += count;

@@ -37,25 +37,13 @@ impl Cards {
                 .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
                 .collect();
             // astropy cannot read a table whose names repeat.
-            while name.is_empty()
-                || names
-                    .iter()
-                    .any(|earlier| earlier.eq_ignore_ascii_case(&name))
-            {
+            while name.is_empty() || names.iter().any(|earlier| earlier.eq_ignore_ascii_case(&name)) {
                 name = format!("{name}_{number}");
             }
             cards.text(&format!("TTYPE{number}"), &name, "");
             names.push(name);
-            let count = if repeat == 1 {
-                String::new()
-            } else {
-                repeat.to_string()
-            };
-            cards.text(
-                &format!("TFORM{number}"),
-                &format!("{count}{}", column.code),
-                "",
-            );
+            let count = if repeat == 1 { String::new() } else { repeat.to_string() };
+            cards.text(&format!("TFORM{number}"), &format!("{count}{}", column.code), "");
             if let Some(unit) = column.unit {
                 cards.text(&format!("TUNIT{number}"), &printable(unit), "");
             }

@@ -86,11 +86,7 @@ impl MapFile {
 
     fn add_fields(&mut self, index: usize, sky: Sky) -> Fallible<()> {
         let table = &self.fits.tables[index];
-        let bad_data = table
-            .header
-            .real("BAD_DATA")?
-            .filter(|mark| mark.is_finite())
-            .unwrap_or(UNSEEN);
+        let bad_data = table.header.real("BAD_DATA")?.filter(|mark| mark.is_finite()).unwrap_or(UNSEEN);
         for (position, column) in table.columns.iter().skip(sky.explicit.into()).enumerate() {
             if !sky.is_covered_by(table, column) {
                 self.remarks.push(Remark::Ignored(format!(
@@ -99,10 +95,7 @@ impl MapFile {
                 )));
                 continue;
             }
-            let extension_role = table
-                .name()
-                .filter(|_| position == 0)
-                .and_then(Role::from_name);
+            let extension_role = table.name().filter(|_| position == 0).and_then(Role::from_name);
             // Where each extension holds one component, all their columns can be named T.
             let role = match (Role::from_name(&column.name), extension_role) {
                 (None | Some(Role::Intensity), Some(role)) => Some(role),
@@ -120,35 +113,18 @@ impl MapFile {
                 unit: column.unit.clone(),
                 stored_as: column.stored_as(),
             });
-            let rule = PixelRule {
-                bad_data,
-                sign: 1.0,
-            };
-            self.places.push(Place {
-                table: index,
-                column: column.clone(),
-                explicit: sky.explicit,
-                rule,
-            });
+            let rule = PixelRule { bad_data, sign: 1.0 };
+            self.places.push(Place { table: index, column: column.clone(), explicit: sky.explicit, rule });
         }
         Ok(())
     }
 
     /// Finds I, Q and U where the names do not: in cut-sky files, and under POLAR = T.
     fn assign_roles_by_position(&mut self) {
-        if self
-            .fields
-            .iter()
-            .any(|field| matches!(field.role, Some(Role::Q | Role::U)))
-        {
+        if self.fields.iter().any(|field| matches!(field.role, Some(Role::Q | Role::U))) {
             return;
         }
-        let is_signal = |&index: &usize| {
-            self.places[index]
-                .column
-                .name
-                .eq_ignore_ascii_case("SIGNAL")
-        };
+        let is_signal = |&index: &usize| self.places[index].column.name.eq_ignore_ascii_case("SIGNAL");
         let signals: Vec<_> = (0..self.fields.len()).filter(is_signal).collect();
         let polar = self.header_value("POLAR") == Some("T");
         let chosen = if signals.len() == 3 {
@@ -166,15 +142,9 @@ impl MapFile {
         } else {
             return;
         };
-        let names: Vec<_> = chosen
-            .iter()
-            .map(|&index| self.fields[index].name.as_str())
-            .collect();
+        let names: Vec<_> = chosen.iter().map(|&index| self.fields[index].name.as_str()).collect();
         if !(polar && self.places[0].explicit) {
-            self.remarks.push(Remark::Assumed(format!(
-                "that {} are I, Q, U",
-                names.join(", ")
-            )));
+            self.remarks.push(Remark::Assumed(format!("that {} are I, Q, U", names.join(", "))));
         }
         for (index, role) in chosen.into_iter().zip([Role::Intensity, Role::Q, Role::U]) {
             self.fields[index].role = Some(role);
@@ -184,9 +154,7 @@ impl MapFile {
     fn apply_sign_convention(&mut self) -> Fallible<()> {
         let convention = |table: usize| {
             let stated = |table| {
-                ["POLCCONV", "POLCONV"]
-                    .iter()
-                    .find_map(|key| self.fits.text(&self.fits.tables[table], key))
+                ["POLCCONV", "POLCONV"].iter().find_map(|key| self.fits.text(&self.fits.tables[table], key))
             };
             stated(table).or(stated(0)).map(str::to_ascii_uppercase)
         };
@@ -198,11 +166,8 @@ impl MapFile {
                     None | Some("COSMO" | "HEALPIX") => {}
                     Some("IAU") => place.rule.sign = -1.0,
                     Some(other) => {
-                        return Err(fault!(
-                            Unsupported,
-                            "POLCCONV = '{other}' leaves the sign of U unknown"
-                        )
-                        .remedy("set it to COSMO or IAU"));
+                        return Err(fault!(Unsupported, "POLCCONV = '{other}' leaves the sign of U unknown")
+                            .remedy("set it to COSMO or IAU"));
                     }
                 }
             }
@@ -282,14 +247,13 @@ impl Sky {
             None | Some("RING") => Ordering::Ring,
             Some("NESTED" | "NEST") => Ordering::Nested,
             Some("NUNIQ" | "RANGE") => {
-                return Err(fault!(Unsupported, "it is a multi-order map")
-                    .remedy("flatten it to a single nside"));
+                return Err(
+                    fault!(Unsupported, "it is a multi-order map").remedy("flatten it to a single nside")
+                );
             }
             Some(other) => {
-                return Err(
-                    fault!(Malformed, "ORDERING = '{other}' is not a pixel order")
-                        .remedy("set it to RING or NESTED"),
-                );
+                return Err(fault!(Malformed, "ORDERING = '{other}' is not a pixel order")
+                    .remedy("set it to RING or NESTED"));
             }
         };
         let scheme = table.header.word("INDXSCHM");
@@ -299,40 +263,18 @@ impl Sky {
         let explicit = numbered
             || scheme.as_deref() == Some("EXPLICIT")
             || (scheme.is_none() && table.header.word("OBJECT").as_deref() == Some("PARTIAL"));
-        let longest = table
-            .numeric_columns()
-            .map(|column| table.length(column))
-            .max()
-            .unwrap_or(0);
-        let nside = match table
-            .header
-            .count("NSIDE")?
-            .or(fits.primary.count("NSIDE")?)
-        {
+        let longest = table.numeric_columns().map(|column| table.length(column)).max().unwrap_or(0);
+        let nside = match table.header.count("NSIDE")?.or(fits.primary.count("NSIDE")?) {
             Some(nside) => Some(nside),
             None if explicit => None,
-            None => table
-                .numeric_columns()
-                .find_map(|column| nside_of(table.length(column))),
+            None => table.numeric_columns().find_map(|column| nside_of(table.length(column))),
         };
         let nside = nside.ok_or_else(|| {
-            fault!(
-                Malformed,
-                "the header has no NSIDE, and none follows from a table of {longest} values"
-            )
-            .remedy("add NSIDE to the header")
+            fault!(Malformed, "the header has no NSIDE, and none follows from a table of {longest} values")
+                .remedy("add NSIDE to the header")
         })?;
-        let sky = Self {
-            nside: check_nside(nside, ordering)?,
-            ordering,
-            explicit,
-        };
-        if table
-            .columns
-            .iter()
-            .skip(explicit.into())
-            .any(|column| sky.is_covered_by(table, column))
-        {
+        let sky = Self { nside: check_nside(nside, ordering)?, ordering, explicit };
+        if table.columns.iter().skip(explicit.into()).any(|column| sky.is_covered_by(table, column)) {
             Ok(sky)
         } else if explicit {
             Err(fault!(
@@ -341,11 +283,8 @@ impl Sky {
             ))
         } else {
             let pixels = pixel_count(sky.nside);
-            Err(fault!(
-                Malformed,
-                "NSIDE = {nside} needs {pixels} pixels, but the table has {longest}"
-            )
-            .remedy("get the whole map, or correct NSIDE"))
+            Err(fault!(Malformed, "NSIDE = {nside} needs {pixels} pixels, but the table has {longest}")
+                .remedy("get the whole map, or correct NSIDE"))
         }
     }
 
@@ -358,9 +297,7 @@ impl Sky {
                 // The last row may be padded, but not so far that it is a map of another nside.
                 let length = table.length(column);
                 length == pixels
-                    || (length > pixels
-                        && length - pixels < column.repeat
-                        && nside_of(length).is_none())
+                    || (length > pixels && length - pixels < column.repeat && nside_of(length).is_none())
             }
     }
 }

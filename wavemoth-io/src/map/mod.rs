@@ -43,17 +43,11 @@ pub(crate) fn nside_of(pixels: u64) -> Option<u64> {
 
 fn check_nside(nside: u64, ordering: Ordering) -> Fallible<usize> {
     if !(1..=MAX_NSIDE as u64).contains(&nside) {
-        return Err(fault!(
-            Limit,
-            "nside {nside} is not between 1 and {MAX_NSIDE}"
-        ));
+        return Err(fault!(Limit, "nside {nside} is not between 1 and {MAX_NSIDE}"));
     }
     if ordering == Ordering::Nested && !nside.is_power_of_two() {
-        return Err(fault!(
-            BadValue,
-            "nside {nside} is not a power of two, as NESTED order needs"
-        )
-        .remedy("use RING order, or correct the nside"));
+        return Err(fault!(BadValue, "nside {nside} is not a power of two, as NESTED order needs")
+            .remedy("use RING order, or correct the nside"));
     }
     Ok(nside as usize)
 }

@@ -48,11 +48,7 @@ impl MapReport {
         for (mask, field) in missing.iter().zip(names) {
             let count = mask.count();
             if count > 0 {
-                remarks.push(Remark::MissingPixels {
-                    field,
-                    count,
-                    total: mask.pixels() as u64,
-                });
+                remarks.push(Remark::MissingPixels { field, count, total: mask.pixels() as u64 });
             }
         }
         Self { missing, remarks }
@@ -68,12 +64,7 @@ struct Target<'a, T> {
 
 impl<'a> MapReader<'a> {
     pub(super) fn new(file: &'a MapFile, chosen: Vec<usize>) -> Self {
-        Self {
-            file,
-            chosen,
-            pixels: 0..file.pixels(),
-            threads: 1,
-        }
+        Self { file, chosen, pixels: 0..file.pixels(), threads: 1 }
     }
 
     /// Reads only these pixels of each field. In a plain full-sky file, no others are touched.
@@ -90,18 +81,12 @@ impl<'a> MapReader<'a> {
 
     /// The chosen fields, in the order in which they are read.
     pub fn fields(&self) -> Vec<&'a Field> {
-        self.chosen
-            .iter()
-            .map(|&index| &self.file.fields[index])
-            .collect()
+        self.chosen.iter().map(|&index| &self.file.fields[index]).collect()
     }
 
     /// The number of values in all chosen fields together.
     pub fn value_count(&self) -> u64 {
-        self.pixels
-            .end
-            .saturating_sub(self.pixels.start)
-            .saturating_mul(self.chosen.len() as u64)
+        self.pixels.end.saturating_sub(self.pixels.start).saturating_mul(self.chosen.len() as u64)
     }
 
     /// The bytes of memory that [`read`](Self::read) needs: values, masks and buffers.
@@ -116,11 +101,7 @@ impl<'a> MapReader<'a> {
     pub fn remarks(&self) -> Vec<Remark> {
         let mut remarks = self.file.remarks().to_vec();
         remarks.extend(fields_used(&self.file.fields, &self.chosen));
-        if self
-            .chosen
-            .iter()
-            .any(|&index| self.file.places[index].rule.sign < 0.0)
-        {
+        if self.chosen.iter().any(|&index| self.file.places[index].rule.sign < 0.0) {
             remarks.push(Remark::ConvertedFromIau);
         }
         remarks
@@ -128,9 +109,8 @@ impl<'a> MapReader<'a> {
 
     /// Reads into new memory.
     pub fn read<T: Real>(&self) -> Result<(Vec<T>, MapReport)> {
-        let mut values = in_file(self.file.path(), || {
-            self.check_range().and_then(|()| zeros(self.value_count()))
-        })?;
+        let mut values =
+            in_file(self.file.path(), || self.check_range().and_then(|()| zeros(self.value_count())))?;
         let report = self.read_into(&mut values)?;
         Ok((values, report))
     }
@@ -141,21 +121,14 @@ impl<'a> MapReader<'a> {
             self.check_range()?;
             check_length(values.len(), self.value_count())?;
             let length = values.len() / self.chosen.len();
-            let mut missing = self
-                .chosen
-                .iter()
-                .map(|_| PixelMask::none_missing(length))
-                .collect::<Fallible<Vec<_>>>()?;
+            let mut missing =
+                self.chosen.iter().map(|_| PixelMask::none_missing(length)).collect::<Fallible<Vec<_>>>()?;
             let mut targets: Vec<_> = (self
                 .chosen
                 .iter()
                 .zip(values.chunks_mut(length.max(1)))
                 .zip(&mut missing))
-            .map(|((&index, pixels), missing)| Target {
-                place: &self.file.places[index],
-                pixels,
-                missing,
-            })
+            .map(|((&index, pixels), missing)| Target { place: &self.file.places[index], pixels, missing })
             .collect();
             // One pass over each table serves all its columns.
             targets.sort_by_key(|target| target.place.table);
@@ -176,10 +149,7 @@ impl<'a> MapReader<'a> {
     fn check_range(&self) -> Fallible<()> {
         let (wanted, all) = (&self.pixels, self.file.pixels());
         if wanted.start > wanted.end || wanted.end > all {
-            return Err(fault!(
-                InvalidArgument,
-                "pixels {wanted:?} are not among the map's {all}"
-            ));
+            return Err(fault!(InvalidArgument, "pixels {wanted:?} are not among the map's {all}"));
         }
         Ok(())
     }
@@ -190,20 +160,12 @@ impl<'a> MapReader<'a> {
         let mut fields: Vec<_> = targets
             .iter_mut()
             .map(|target| {
-                (
-                    target.place,
-                    target
-                        .pixels
-                        .chunks_mut(step)
-                        .zip(target.missing.words.chunks_mut(step / 64)),
-                )
+                (target.place, target.pixels.chunks_mut(step).zip(target.missing.words.chunks_mut(step / 64)))
             })
             .collect();
         let jobs = self.pixels.clone().step_by(step).map(|first| {
-            let parts: Vec<_> = fields
-                .iter_mut()
-                .filter_map(|(place, chunks)| Some((*place, chunks.next()?)))
-                .collect();
+            let parts: Vec<_> =
+                fields.iter_mut().filter_map(|(place, chunks)| Some((*place, chunks.next()?))).collect();
             (first, parts)
         });
         parallel::for_each(
@@ -223,14 +185,9 @@ impl<'a> MapReader<'a> {
     fn read_partial<T: Real>(&self, table: &Table, targets: &mut [Target<T>]) -> Fallible<()> {
         let source = &self.file.source;
         let number_column = &table.columns[0];
-        let (length, step) = (
-            table.length(number_column),
-            table.chunk_length(number_column),
-        );
+        let (length, step) = (table.length(number_column), table.chunk_length(number_column));
         let mut listed = PixelMask::none_missing(targets[0].pixels.len())?;
-        targets
-            .iter_mut()
-            .for_each(|target| target.pixels.fill(T::zeroed()));
+        targets.iter_mut().for_each(|target| target.pixels.fill(T::zeroed()));
         let (mut buffer, mut decoded, mut wanted) = (ReadBuffer::default(), Vec::new(), Vec::new());
         for first in (0..length).step_by(step) {
             decoded.resize(step.min((length - first) as usize), 0.0);
@@ -241,35 +198,24 @@ impl<'a> MapReader<'a> {
                 if self.pixels.contains(&pixel) {
                     let position = (pixel - self.pixels.start) as usize;
                     if listed.mark(position) {
-                        return Err(fault!(BadValue, "pixel {pixel} is listed twice")
-                            .remedy("list each pixel once"));
+                        return Err(
+                            fault!(BadValue, "pixel {pixel} is listed twice").remedy("list each pixel once")
+                        );
                     }
                     wanted.push((row, position));
                 }
             }
             for target in targets.iter_mut() {
-                table.read(
-                    source,
-                    &mut buffer,
-                    &target.place.column,
-                    first,
-                    &mut decoded,
-                )?;
+                table.read(source, &mut buffer, &target.place.column, first, &mut decoded)?;
                 for &(row, position) in &wanted {
-                    match target
-                        .place
-                        .rule
-                        .pixel(decoded[row], self.pixels.start + position as u64)?
-                    {
+                    match target.place.rule.pixel(decoded[row], self.pixels.start + position as u64)? {
                         Some(value) => target.pixels[position] = value,
                         None => _ = target.missing.mark(position),
                     }
                 }
             }
         }
-        targets
-            .iter_mut()
-            .for_each(|target| target.missing.add_unlisted(&listed));
+        targets.iter_mut().for_each(|target| target.missing.add_unlisted(&listed));
         Ok(())
     }
 

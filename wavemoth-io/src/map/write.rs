@@ -91,12 +91,7 @@ impl<'a> MapWriter<'a> {
     pub fn write<T: Real>(&self, output: &Output, values: &[T]) -> Result<()> {
         let pending = self.begin(output)?;
         in_file(output.path(), || {
-            self.fill(
-                pending.file(),
-                &self.layout()?,
-                0..pixel_count(self.nside),
-                values,
-            )
+            self.fill(pending.file(), &self.layout()?, 0..pixel_count(self.nside), values)
         })?;
         pending.commit()
     }
@@ -117,19 +112,13 @@ impl<'a> MapWriter<'a> {
     ) -> Result<()> {
         in_file(temporary_path, || {
             let layout = self.layout()?;
-            write_part(temporary_path, layout.file_bytes, |file| {
-                self.fill(file, &layout, pixels, values)
-            })
+            write_part(temporary_path, layout.file_bytes, |file| self.fill(file, &layout, pixels, values))
         })
     }
 
     /// The values of a field in one row: HEALPix's customary 1024 where that divides the sky.
     fn repeat(&self) -> usize {
-        if pixel_count(self.nside).is_multiple_of(1024) {
-            1024
-        } else {
-            1
-        }
+        if pixel_count(self.nside).is_multiple_of(1024) { 1024 } else { 1 }
     }
 
     fn column_names(&self) -> Vec<String> {
@@ -159,24 +148,11 @@ impl<'a> MapWriter<'a> {
                 self.fields
             ));
         }
-        let (code, bytes, unit) = (
-            self.precision.fits_code(),
-            self.precision.bytes(),
-            self.metadata.unit.as_deref(),
-        );
-        let columns: Vec<_> = names
-            .iter()
-            .map(|name| NewColumn {
-                name,
-                code,
-                bytes,
-                unit,
-            })
-            .collect();
+        let (code, bytes, unit) =
+            (self.precision.fits_code(), self.precision.bytes(), self.metadata.unit.as_deref());
+        let columns: Vec<_> = names.iter().map(|name| NewColumn { name, code, bytes, unit }).collect();
         let pixels = pixel_count(self.nside);
-        let polarised = names
-            .iter()
-            .any(|name| matches!(Role::from_name(name), Some(Role::Q | Role::U)));
+        let polarised = names.iter().any(|name| matches!(Role::from_name(name), Some(Role::Q | Role::U)));
         let mut cards = Cards::binary_table(&columns, self.repeat(), pixels / self.repeat() as u64);
         cards.text("EXTNAME", "MAP", "");
         cards.text("PIXTYPE", "HEALPIX", "HEALPix pixels");
@@ -204,15 +180,9 @@ impl<'a> MapWriter<'a> {
     ) -> Fallible<()> {
         let all = pixel_count(self.nside);
         if pixels.start > pixels.end || pixels.end > all {
-            return Err(fault!(
-                InvalidArgument,
-                "pixels {pixels:?} are not among the map's {all}"
-            ));
+            return Err(fault!(InvalidArgument, "pixels {pixels:?} are not among the map's {all}"));
         }
-        check_length(
-            values.len(),
-            (pixels.end - pixels.start) * self.fields as u64,
-        )?;
+        check_length(values.len(), (pixels.end - pixels.start) * self.fields as u64)?;
         let length = values.len() / self.fields;
         check_masks(self.missing, self.fields, length)?;
 
@@ -220,20 +190,15 @@ impl<'a> MapWriter<'a> {
         let row_bytes = self.fields * repeat * width;
         let address = |pixel: u64, field: usize| {
             let (row, cell) = (pixel / repeat as u64, (pixel % repeat as u64) as usize);
-            layout.data_starts[0]
-                + row * row_bytes as u64
-                + ((field * repeat + cell) * width) as u64
+            layout.data_starts[0] + row * row_bytes as u64 + ((field * repeat + cell) * width) as u64
         };
         let encode = |field: usize, part: Range<u64>, bytes: &mut [u8], stride: usize| {
             let first = (part.start - pixels.start) as usize;
             let values = &values[field * length + first..][..(part.end - part.start) as usize];
             match mask_of(self.missing, field) {
-                Some(mask) => self.precision.encode(
-                    ByteOrder::Big,
-                    marked(values, mask, first),
-                    bytes,
-                    stride,
-                ),
+                Some(mask) => {
+                    self.precision.encode(ByteOrder::Big, marked(values, mask, first), bytes, stride)
+                }
                 None => self.precision.encode(
                     ByteOrder::Big,
                     values.iter().map(|&value| value.into()),

@@ -30,34 +30,21 @@ impl Header {
             1 => (10, u16::from_le_bytes([a, b]).into()),
             2 | 3 => (12, u64::from(u32::from_le_bytes([a, b, c, d]))),
             _ => {
-                return Err(fault!(
-                    Unsupported,
-                    "version {version} of the .npy format is unknown"
-                ));
+                return Err(fault!(Unsupported, "version {version} of the .npy format is unknown"));
             }
         };
         if length > MAX_HEADER_BYTES {
-            return Err(fault!(
-                Limit,
-                "its header exceeds the limit of {MAX_HEADER_BYTES} bytes"
-            )
-            .remedy("check that the file is not damaged"));
+            return Err(fault!(Limit, "its header exceeds the limit of {MAX_HEADER_BYTES} bytes")
+                .remedy("check that the file is not damaged"));
         }
         let mut bytes = vec![0; length as usize];
         source.read_exact(start, &mut bytes)?;
-        let text = String::from_utf8_lossy(&bytes)
-            .replace('"', "'")
-            .replace(char::is_whitespace, "");
+        let text = String::from_utf8_lossy(&bytes).replace('"', "'").replace(char::is_whitespace, "");
         let damaged = |key| fault!(Malformed, "the .npy header has no valid '{key}'");
-        let after = |key| {
-            text.split_once(&format!("'{key}':"))
-                .map(|(_, rest)| rest)
-                .ok_or_else(|| damaged(key))
-        };
+        let after =
+            |key| text.split_once(&format!("'{key}':")).map(|(_, rest)| rest).ok_or_else(|| damaged(key));
 
-        let descr = after("descr")?
-            .strip_prefix('\'')
-            .and_then(|rest| rest.split('\'').next());
+        let descr = after("descr")?.strip_prefix('\'').and_then(|rest| rest.split('\'').next());
         let Some((byte_order, stored, complex)) = descr.and_then(element_type) else {
             let found = descr.map_or("records".into(), |descr| format!("of type {descr:?}"));
             return Err(fault!(Unsupported, "the array's elements are {found}")
@@ -74,24 +61,14 @@ impl Header {
             .ok_or_else(|| fault!(Malformed, "the header claims an impossible size"))?
             + data_start;
         source.require(end, end)?;
-        Ok(Self {
-            stored,
-            complex,
-            byte_order,
-            fortran_order,
-            shape,
-            data_start,
-        })
+        Ok(Self { stored, complex, byte_order, fortran_order, shape, data_start })
     }
 }
 
 /// The bytes of an array, unless its axes are too long for any file.
 pub(super) fn byte_count(shape: &[usize], element_bytes: usize) -> Option<u64> {
-    let bound = shape
-        .iter()
-        .try_fold(element_bytes as u64, |bytes, &axis| {
-            bytes.checked_mul(axis.max(1) as u64)
-        })?;
+    let bound =
+        shape.iter().try_fold(element_bytes as u64, |bytes, &axis| bytes.checked_mul(axis.max(1) as u64))?;
     (bound < 1 << 62).then_some(if shape.contains(&0) { 0 } else { bound })
 }
 
@@ -139,11 +116,5 @@ pub(super) fn encode(shape: &[usize], complex: bool, element_bytes: usize) -> Ve
     );
     let length = (10 + dictionary.len() + 1).next_multiple_of(64) - 10;
     let text = format!("{dictionary:<0$}\n", length - 1);
-    [
-        MAGIC,
-        &[1, 0],
-        &(length as u16).to_le_bytes(),
-        text.as_bytes(),
-    ]
-    .concat()
+    [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), text.as_bytes()].concat()
 }

@@ -39,11 +39,7 @@ impl NpyFile {
     }
 
     pub(crate) fn new(source: Source) -> Fallible<Self> {
-        Ok(Self {
-            header: Header::read(&source)?,
-            source,
-            threads: 1,
-        })
+        Ok(Self { header: Header::read(&source)?, source, threads: 1 })
     }
 
     /// Uses up to this many threads; one by default.
@@ -74,11 +70,7 @@ impl NpyFile {
 
     /// The type of the elements in the file, such as `i32` or `complex f64`.
     pub fn stored_as(&self) -> String {
-        format!(
-            "{}{}",
-            if self.is_complex() { "complex " } else { "" },
-            self.header.stored.name()
-        )
+        format!("{}{}", if self.is_complex() { "complex " } else { "" }, self.header.stored.name())
     }
 
     /// The number of elements.
@@ -89,17 +81,13 @@ impl NpyFile {
     /// The bytes of memory that a read needs.
     pub fn memory<T: Element>(&self) -> u64 {
         let buffers = self.value_count() / 8 + parallel::buffer_bytes(self.threads);
-        self.value_count()
-            .saturating_mul(size_of::<T>() as u64)
-            .saturating_add(buffers)
+        self.value_count().saturating_mul(size_of::<T>() as u64).saturating_add(buffers)
     }
 
     /// Reads into new memory, refusing values that are not finite. A real array can be read as complex.
     pub fn read<T: Element>(&self) -> Result<Vec<T>> {
-        let mut values = in_file(self.path(), || {
-            self.check_element::<T>()
-                .and_then(|()| zeros(self.value_count()))
-        })?;
+        let mut values =
+            in_file(self.path(), || self.check_element::<T>().and_then(|()| zeros(self.value_count())))?;
         self.read_into(&mut values)?;
         Ok(values)
     }
@@ -111,10 +99,8 @@ impl NpyFile {
 
     /// Reads a map of `fields` fields into new memory, with missing pixels zeroed and recorded.
     pub fn read_map<T: Real>(&self, fields: usize) -> Result<(Vec<T>, MapReport)> {
-        let mut values = in_file(self.path(), || {
-            self.check_element::<T>()
-                .and_then(|()| zeros(self.value_count()))
-        })?;
+        let mut values =
+            in_file(self.path(), || self.check_element::<T>().and_then(|()| zeros(self.value_count())))?;
         let report = self.read_map_into(&mut values, fields)?;
         Ok((values, report))
     }
@@ -131,50 +117,28 @@ impl NpyFile {
             }
             self.fill(values, |value| value.is_nan() || is_finite_as::<T>(value))?;
             let length = values.len() / fields;
-            let mut missing = (0..fields)
-                .map(|_| PixelMask::none_missing(length))
-                .collect::<Fallible<Vec<_>>>()?;
-            let jobs = values
-                .chunks_mut(length)
-                .zip(&mut missing)
-                .flat_map(|(pixels, mask)| {
-                    pixels
-                        .chunks_mut(STEP)
-                        .zip(mask.words.chunks_mut(STEP / 64))
-                        .zip((0..).step_by(STEP))
-                });
-            parallel::for_each(
-                self.threads,
-                jobs,
-                |copy: &mut Vec<f64>, ((pixels, words), first)| {
-                    copy.clear();
-                    copy.extend(pixels.iter().map(|&pixel| pixel.into()));
-                    PixelRule::PLAIN.convert(first, copy, pixels, words)
-                },
-            )?;
-            Ok(MapReport::new(
-                missing,
-                (0..).map(|number| format!("field {number}")),
-                Vec::new(),
-            ))
+            let mut missing =
+                (0..fields).map(|_| PixelMask::none_missing(length)).collect::<Fallible<Vec<_>>>()?;
+            let jobs = values.chunks_mut(length).zip(&mut missing).flat_map(|(pixels, mask)| {
+                pixels.chunks_mut(STEP).zip(mask.words.chunks_mut(STEP / 64)).zip((0..).step_by(STEP))
+            });
+            parallel::for_each(self.threads, jobs, |copy: &mut Vec<f64>, ((pixels, words), first)| {
+                copy.clear();
+                copy.extend(pixels.iter().map(|&pixel| pixel.into()));
+                PixelRule::PLAIN.convert(first, copy, pixels, words)
+            })?;
+            Ok(MapReport::new(missing, (0..).map(|number| format!("field {number}")), Vec::new()))
         })
     }
 
     fn check_element<T: Element>(&self) -> Fallible<()> {
         if self.is_complex() && !T::IS_COMPLEX {
-            return Err(fault!(
-                WrongKind,
-                "it holds complex numbers, where real ones are needed"
-            ));
+            return Err(fault!(WrongKind, "it holds complex numbers, where real ones are needed"));
         }
         Ok(())
     }
 
-    fn fill<T: Element>(
-        &self,
-        values: &mut [T],
-        is_allowed: impl Fn(f64) -> bool + Sync,
-    ) -> Fallible<()> {
+    fn fill<T: Element>(&self, values: &mut [T], is_allowed: impl Fn(f64) -> bool + Sync) -> Fallible<()> {
         self.check_element::<T>()?;
         check_length(values.len(), self.value_count())?;
         let count = values.len();
@@ -183,18 +147,10 @@ impl NpyFile {
         let decode = |decoded: &mut Decoded, first: usize| {
             self.decode(decoded, first, STEP.min(count - first), T::IS_COMPLEX)?;
             // Unlike a search, this fold has no early exit and vectorises.
-            if decoded
-                .parts
-                .iter()
-                .fold(true, |all, &part| all & is_allowed(part))
-            {
+            if decoded.parts.iter().fold(true, |all, &part| all & is_allowed(part)) {
                 return Ok(());
             }
-            let position = decoded
-                .parts
-                .iter()
-                .position(|&part| !is_allowed(part))
-                .unwrap_or(0);
+            let position = decoded.parts.iter().position(|&part| !is_allowed(part)).unwrap_or(0);
             let (element, value) = (first + position / width, decoded.parts[position]);
             Err(fault!(
                 BadValue,
@@ -202,10 +158,7 @@ impl NpyFile {
             ))
         };
         let store = |slots: &mut [T::Part], parts: &[f64]| {
-            slots
-                .iter_mut()
-                .zip(parts)
-                .for_each(|(slot, &part)| *slot = Real::from_f64(part));
+            slots.iter_mut().zip(parts).for_each(|(slot, &part)| *slot = Real::from_f64(part));
         };
         if self.header.fortran_order && self.shape().len() > 1 {
             let (mut decoded, mut positions) = (Decoded::default(), FortranWalk::new(self.shape()));
@@ -231,26 +184,11 @@ impl NpyFile {
     }
 
     /// Decodes `count` elements from `first` on, as pairs of parts if `as_complex`.
-    fn decode(
-        &self,
-        decoded: &mut Decoded,
-        first: usize,
-        count: usize,
-        as_complex: bool,
-    ) -> Fallible<()> {
-        let Header {
-            stored,
-            complex,
-            byte_order,
-            data_start,
-            ..
-        } = self.header;
+    fn decode(&self, decoded: &mut Decoded, first: usize, count: usize, as_complex: bool) -> Fallible<()> {
+        let Header { stored, complex, byte_order, data_start, .. } = self.header;
         let width = 1 + usize::from(complex);
-        let address =
-            |element: usize| data_start + element as u64 * (width * stored.bytes()) as u64;
-        let bytes = decoded
-            .buffer
-            .get(&self.source, address(first)..address(first + count))?;
+        let address = |element: usize| data_start + element as u64 * (width * stored.bytes()) as u64;
+        let bytes = decoded.buffer.get(&self.source, address(first)..address(first + count))?;
         decoded.parts.resize(count * width, 0.0);
         stored.decode(byte_order, bytes, stored.bytes(), &mut decoded.parts);
         if as_complex && !complex {
@@ -279,10 +217,7 @@ impl FortranWalk {
             stride: shape[number + 1..].iter().product(),
             index: 0,
         };
-        Self {
-            axes: shape.iter().enumerate().map(axis).collect(),
-            position: 0,
-        }
+        Self { axes: shape.iter().enumerate().map(axis).collect(), position: 0 }
     }
 
     /// The position of the next element.

@@ -20,12 +20,7 @@ pub struct NpyWriter<'a> {
 impl<'a> NpyWriter<'a> {
     /// A writer of an array with these axes, in f64.
     pub fn new(shape: &[usize]) -> Self {
-        Self {
-            shape: shape.into(),
-            precision: Precision::F64,
-            missing: &[],
-            threads: 1,
-        }
+        Self { shape: shape.into(), precision: Precision::F64, missing: &[], threads: 1 }
     }
 
     /// Sets the width of the numbers in the file, whatever it is in memory.
@@ -59,14 +54,8 @@ impl<'a> NpyWriter<'a> {
         in_file(output.path(), || {
             check_length(values.len(), data_bytes / self.element_bytes::<T>() as u64)?;
             let parts: &[T::Part] = bytemuck::cast_slice(values);
-            let field_length = self
-                .missing
-                .first()
-                .map_or(parts.len(), PixelMask::pixels)
-                .max(1);
-            if !self.missing.is_empty()
-                && (T::IS_COMPLEX || !parts.len().is_multiple_of(field_length))
-            {
+            let field_length = self.missing.first().map_or(parts.len(), PixelMask::pixels).max(1);
+            if !self.missing.is_empty() && (T::IS_COMPLEX || !parts.len().is_multiple_of(field_length)) {
                 return Err(fault!(
                     InvalidArgument,
                     "the array is not a real map with fields of {field_length} pixels"
@@ -75,39 +64,25 @@ impl<'a> NpyWriter<'a> {
             check_masks(self.missing, parts.len() / field_length, field_length)?;
             write_at(pending.file(), 0, &header)?;
             let (width, step) = (self.precision.bytes(), CHUNK_BYTES / 8);
-            let jobs = parts
-                .chunks(field_length)
-                .enumerate()
-                .flat_map(|(field, parts)| {
-                    parts
-                        .chunks(step)
-                        .enumerate()
-                        .map(move |(chunk, parts)| (field, chunk * step, parts))
-                });
-            parallel::for_each(
-                self.threads,
-                jobs,
-                |bytes: &mut Vec<u8>, (field, first, parts)| {
-                    bytes.resize(parts.len() * width, 0);
-                    match crate::mask::mask_of(self.missing, field) {
-                        Some(mask) => self.precision.encode(
-                            ByteOrder::Little,
-                            marked(parts, mask, first),
-                            bytes,
-                            width,
-                        )?,
-                        None => self.precision.encode(
-                            ByteOrder::Little,
-                            parts.iter().map(|&part| part.into()),
-                            bytes,
-                            width,
-                        )?,
+            let jobs = parts.chunks(field_length).enumerate().flat_map(|(field, parts)| {
+                parts.chunks(step).enumerate().map(move |(chunk, parts)| (field, chunk * step, parts))
+            });
+            parallel::for_each(self.threads, jobs, |bytes: &mut Vec<u8>, (field, first, parts)| {
+                bytes.resize(parts.len() * width, 0);
+                match crate::mask::mask_of(self.missing, field) {
+                    Some(mask) => {
+                        self.precision.encode(ByteOrder::Little, marked(parts, mask, first), bytes, width)?
                     }
-                    let offset =
-                        header.len() as u64 + (field * field_length + first) as u64 * width as u64;
-                    Ok(write_at(pending.file(), offset, bytes)?)
-                },
-            )
+                    None => self.precision.encode(
+                        ByteOrder::Little,
+                        parts.iter().map(|&part| part.into()),
+                        bytes,
+                        width,
+                    )?,
+                }
+                let offset = header.len() as u64 + (field * field_length + first) as u64 * width as u64;
+                Ok(write_at(pending.file(), offset, bytes)?)
+            })
         })?;
         pending.commit()
     }
@@ -121,9 +96,6 @@ impl<'a> NpyWriter<'a> {
         let data_bytes = header::byte_count(&self.shape, self.element_bytes::<T>())
             .filter(|_| self.shape.len() <= header::MOST_AXES)
             .ok_or_else(|| fault!(Limit, "no array can have the shape {:?}", self.shape))?;
-        Ok((
-            header::encode(&self.shape, T::IS_COMPLEX, self.element_bytes::<T>()),
-            data_bytes,
-        ))
+        Ok((header::encode(&self.shape, T::IS_COMPLEX, self.element_bytes::<T>()), data_bytes))
     }
 }

@@ -18,15 +18,8 @@ impl Axis {
         if high - low > (1e-12 * size).max(1.0 / LARGEST) {
             return Self { low, high };
         }
-        let margin = if size > 1.0 / LARGEST {
-            0.5 * size
-        } else {
-            1.0
-        };
-        Self {
-            low: low - margin,
-            high: high + margin,
-        }
+        let margin = if size > 1.0 / LARGEST { 0.5 * size } else { 1.0 };
+        Self { low: low - margin, high: high + margin }
     }
 
     /// Where `value` lies, from 0 at the lower end to 1 at the upper.
@@ -43,8 +36,7 @@ impl Axis {
             .into_iter()
             .find(|&step| step >= rough)
             .unwrap_or(10.0 * decade);
-        let multiples =
-            (self.low / step - 1e-9).ceil() as i64..=(self.high / step + 1e-9).floor() as i64;
+        let multiples = (self.low / step - 1e-9).ceil() as i64..=(self.high / step + 1e-9).floor() as i64;
         let size = self.low.abs().max(self.high.abs());
         multiples
             .map(|multiple| multiple as f64 * step)
@@ -61,10 +53,7 @@ fn label(value: f64, step: f64, size: f64) -> String {
     } else if (1e-3..1e6).contains(&size) {
         format!("{value:.*}", (-exponent(step)).max(0) as usize)
     } else {
-        format!(
-            "{value:.*e}",
-            (exponent(value) - exponent(step)).max(0) as usize
-        )
+        format!("{value:.*e}", (exponent(value) - exponent(step)).max(0) as usize)
     };
     text.replace('-', "\u{2212}")
 }
@@ -84,14 +73,8 @@ mod tests {
     #[test]
     fn ticks_are_round_and_distinct_at_any_scale() {
         assert_eq!(labels(-430.0, 430.0), ["-400", "-200", "0", "200", "400"]);
-        assert_eq!(
-            labels(0.0, 2.2e-10),
-            ["0", "5e-11", "1.0e-10", "1.5e-10", "2.0e-10"]
-        );
-        assert_eq!(
-            labels(2.72495, 2.72535),
-            ["2.7250", "2.7251", "2.7252", "2.7253"]
-        );
+        assert_eq!(labels(0.0, 2.2e-10), ["0", "5e-11", "1.0e-10", "1.5e-10", "2.0e-10"]);
+        assert_eq!(labels(2.72495, 2.72535), ["2.7250", "2.7251", "2.7252", "2.7253"]);
         assert_eq!(labels(0.0, 0.0), ["-1.0", "-0.5", "0", "0.5", "1.0"]);
         assert_eq!(labels(f64::MIN, f64::MAX).len(), 5);
     }

@@ -26,19 +26,10 @@ pub(super) struct Canvas {
 
 impl Canvas {
     pub fn new(width: f32, height: f32, scale: f32) -> Fallible<Self> {
-        let (width, height) = (
-            (width * scale).round() as usize,
-            (height * scale).round() as usize,
-        );
+        let (width, height) = ((width * scale).round() as usize, (height * scale).round() as usize);
         let font = FontRef::try_from_slice(dejavu::sans::regular())
             .map_err(|error| fault!(Malformed, "the built-in font is damaged ({error})"))?;
-        Ok(Self {
-            width,
-            height,
-            scale,
-            pixels: vec![[255; 3]; width * height],
-            font,
-        })
+        Ok(Self { width, height, scale, pixels: vec![[255; 3]; width * height], font })
     }
 
     /// The pixel nearest to a position or length in layout units.
@@ -50,27 +41,16 @@ impl Canvas {
     pub fn blend(&mut self, x: i64, y: i64, colour: Colour, coverage: f32) {
         if (0..self.width as i64).contains(&x) && (0..self.height as i64).contains(&y) {
             let coverage = coverage.clamp(0.0, 1.0);
-            for (old, new) in self.pixels[y as usize * self.width + x as usize]
-                .iter_mut()
-                .zip(colour)
-            {
-                *old =
-                    (f32::from(*old) * (1.0 - coverage) + f32::from(new) * coverage).round() as u8;
+            for (old, new) in self.pixels[y as usize * self.width + x as usize].iter_mut().zip(colour) {
+                *old = (f32::from(*old) * (1.0 - coverage) + f32::from(new) * coverage).round() as u8;
             }
         }
     }
 
     /// Fills a rectangle, at least a pixel wide and high, with the colour of each share of its width.
-    pub fn fill(
-        &mut self,
-        [left, top, right, bottom]: [f32; 4],
-        colour_at: impl Fn(f64) -> Colour,
-    ) {
+    pub fn fill(&mut self, [left, top, right, bottom]: [f32; 4], colour_at: impl Fn(f64) -> Colour) {
         let (left, top) = (self.to_pixels(left), self.to_pixels(top));
-        let (right, bottom) = (
-            self.to_pixels(right).max(left + 1),
-            self.to_pixels(bottom).max(top + 1),
-        );
+        let (right, bottom) = (self.to_pixels(right).max(left + 1), self.to_pixels(bottom).max(top + 1));
         for x in left..right {
             let colour = colour_at(((x - left) as f64 + 0.5) / (right - left) as f64);
             (top..bottom).for_each(|y| self.blend(x, y, colour, 1.0));
@@ -103,21 +83,14 @@ impl Canvas {
             for x in span(x0, x1) {
                 let (px, py) = (x as f32 + 0.5 - x0, y as f32 + 0.5 - y0);
                 let along = ((px * dx + py * dy) / (dx * dx + dy * dy).max(1e-9)).clamp(0.0, 1.0);
-                self.blend(
-                    x,
-                    y,
-                    colour,
-                    reach - (px - along * dx).hypot(py - along * dy),
-                );
+                self.blend(x, y, colour, reach - (px - along * dx).hypot(py - along * dy));
             }
         }
     }
 
     pub fn text_width(&self, text: &str, size: f32) -> f32 {
         let font = self.font.as_scaled(size);
-        text.chars()
-            .map(|character| font.h_advance(font.glyph_id(character)))
-            .sum()
+        text.chars().map(|character| font.h_advance(font.glyph_id(character))).sum()
     }
 
     /// Writes one line of text with its baseline at `y`.

@@ -28,7 +28,5 @@ fn check_width(width: u32) -> crate::error::Fallible<f32> {
 
 /// A unit as it is printed: `uK^2` becomes `µK²`.
 fn typeset_unit(unit: &str) -> String {
-    unit.replace("muK", "uK")
-        .replace("uK", "\u{b5}K")
-        .replace("^2", "\u{b2}")
+    unit.replace("muK", "uK").replace("uK", "\u{b5}K").replace("^2", "\u{b2}")
 }

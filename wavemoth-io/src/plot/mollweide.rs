@@ -31,12 +31,7 @@ pub struct MollweidePlot {
 
 impl Default for MollweidePlot {
     fn default() -> Self {
-        Self {
-            title: String::new(),
-            unit: None,
-            width: USUAL_WIDTH,
-            range: [None; 2],
-        }
+        Self { title: String::new(), unit: None, width: USUAL_WIDTH, range: [None; 2] }
     }
 }
 
@@ -100,15 +95,8 @@ impl MollweidePlot {
             colour.into_array()
         };
         for (patch, index) in patches.iter().zip(0..) {
-            let colour = patch
-                .value
-                .map_or(MISSING, |value| gradient(axis.share(value)));
-            canvas.blend(
-                left + index % (2 * rows),
-                top + index / (2 * rows),
-                colour,
-                patch.coverage,
-            );
+            let colour = patch.value.map_or(MISSING, |value| gradient(axis.share(value)));
+            canvas.blend(left + index % (2 * rows), top + index / (2 * rows), colour, patch.coverage);
         }
         let rim = |step: i32| {
             let (sine, cosine) = (step as f32).to_radians().sin_cos();
@@ -125,12 +113,7 @@ impl MollweidePlot {
             canvas.rule([x, bar_bottom, x, bar_bottom + 5.0], INK);
             canvas.text(&label, [x, bar_bottom + 25.0], 19.0, Align::Centre);
         }
-        canvas.text(
-            self.unit.as_deref().unwrap_or_default(),
-            [600.0, 727.0],
-            21.0,
-            Align::Centre,
-        );
+        canvas.text(self.unit.as_deref().unwrap_or_default(), [600.0, 727.0], 21.0, Align::Centre);
         Ok(canvas)
     }
 
@@ -138,11 +121,7 @@ impl MollweidePlot {
         let mut values: Vec<_> = patches.iter().filter_map(|patch| patch.value).collect();
         let mut quantile = |share: f64| match values.len() {
             0 => 0.0,
-            count => {
-                *values
-                    .select_nth_unstable_by(((count - 1) as f64 * share) as usize, f64::total_cmp)
-                    .1
-            }
+            count => *values.select_nth_unstable_by(((count - 1) as f64 * share) as usize, f64::total_cmp).1,
         };
         let (mut low, mut high) = (quantile(CLIPPED), quantile(1.0 - CLIPPED));
         if low == high {
@@ -153,14 +132,12 @@ impl MollweidePlot {
             [None, None] if low < 0.0 && high > 0.0 && high.max(-low) < 3.0 * high.min(-low) => {
                 Ok(Axis::new(low.min(-high), high.max(-low)))
             }
-            [Some(end), _] | [_, Some(end)] if !end.is_finite() => Err(fault!(
-                InvalidArgument,
-                "the colour bar cannot end at {end}"
-            )),
-            [Some(low), Some(high)] if low >= high => Err(fault!(
-                InvalidArgument,
-                "the colour bar cannot run from {low} to {high}"
-            )),
+            [Some(end), _] | [_, Some(end)] if !end.is_finite() => {
+                Err(fault!(InvalidArgument, "the colour bar cannot end at {end}"))
+            }
+            [Some(low), Some(high)] if low >= high => {
+                Err(fault!(InvalidArgument, "the colour bar cannot run from {low} to {high}"))
+            }
             [own_low, own_high] => {
                 let low = own_low.unwrap_or(low.min(own_high.unwrap_or(high)));
                 Ok(Axis::new(low, own_high.unwrap_or(high.max(low))))
@@ -178,12 +155,7 @@ fn project(sky: &dyn Fn(f64, f64) -> Option<f64>, rows: usize) -> Vec<Patch> {
     for row in 0..rows {
         let parallels: [_; SAMPLES] = std::array::from_fn(|sample| {
             let angle = across(row, sample, rows).asin();
-            (
-                ((2.0 * angle + (2.0 * angle).sin()) / PI)
-                    .clamp(-1.0, 1.0)
-                    .acos(),
-                angle.cos(),
-            )
+            (((2.0 * angle + (2.0 * angle).sin()) / PI).clamp(-1.0, 1.0).acos(), angle.cos())
         });
         patches.extend((0..2 * rows).map(|column| {
             let (mut on_sky, mut present, mut sum) = (0, 0, 0.0);
@@ -202,10 +174,7 @@ fn project(sky: &dyn Fn(f64, f64) -> Option<f64>, rows: usize) -> Vec<Patch> {
                 }
             }
             let value = (present > 0 && 2 * present >= on_sky).then(|| sum / f64::from(present));
-            Patch {
-                coverage: on_sky as f32 / (SAMPLES * SAMPLES) as f32,
-                value,
-            }
+            Patch { coverage: on_sky as f32 / (SAMPLES * SAMPLES) as f32, value }
         }));
     }
     patches
@@ -219,9 +188,7 @@ mod tests {
     fn the_projection_keeps_areas() {
         let cap = project(&|colatitude, _| Some(f64::from(colatitude < PI / 3.0)), 200);
         let area = |weight: fn(&Patch) -> f64| {
-            cap.iter()
-                .map(|patch| f64::from(patch.coverage) * weight(patch))
-                .sum::<f64>()
+            cap.iter().map(|patch| f64::from(patch.coverage) * weight(patch)).sum::<f64>()
         };
         let share = area(|patch| patch.value.unwrap_or(0.0)) / area(|_| 1.0);
         assert!((share - 0.25).abs() < 2e-3, "{share}");

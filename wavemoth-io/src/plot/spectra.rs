@@ -20,10 +20,7 @@ pub struct SpectrumPlot {
 
 impl Default for SpectrumPlot {
     fn default() -> Self {
-        Self {
-            title: String::new(),
-            width: USUAL_WIDTH,
-        }
+        Self { title: String::new(), width: USUAL_WIDTH }
     }
 }
 
@@ -64,17 +61,9 @@ impl SpectrumPlot {
         let width = 1200.0 / columns as f32;
         let unit = spectra.unit().map(typeset_unit);
         for (index, (pair, cl)) in spectra.iter().enumerate() {
-            let (left, top) = (
-                (index % columns) as f32 * width,
-                TITLE_HEIGHT + (index / columns) as f32 * height,
-            );
-            draw_panel(
-                &mut canvas,
-                [left, top, left + width, top + height],
-                pair,
-                cl,
-                unit.as_deref(),
-            );
+            let (left, top) =
+                ((index % columns) as f32 * width, TITLE_HEIGHT + (index / columns) as f32 * height);
+            draw_panel(&mut canvas, [left, top, left + width, top + height], pair, cl, unit.as_deref());
         }
         Ok(canvas)
     }
@@ -82,21 +71,14 @@ impl SpectrumPlot {
 
 fn draw_panel(canvas: &mut Canvas, cell: [f32; 4], pair: Pair, cl: &[f64], unit: Option<&str>) {
     const TEXT: f32 = 18.0;
-    let frame @ [left, top, right, bottom] = [
-        cell[0] + 100.0,
-        cell[1] + 42.0,
-        cell[2] - 34.0,
-        cell[3] - 58.0,
-    ];
+    let frame @ [left, top, right, bottom] =
+        [cell[0] + 100.0, cell[1] + 42.0, cell[2] - 34.0, cell[3] - 58.0];
     let points: Vec<_> = (cl.iter().enumerate())
         .map(|(degree, cl)| (degree as f64, cl * Quantity::Dl.factor(degree)))
         .filter(|(_, value)| value.is_finite())
         .collect();
-    let (low, high) = points
-        .iter()
-        .fold((0f64, 0f64), |(low, high), &(_, value)| {
-            (low.min(value), high.max(value))
-        });
+    let (low, high) =
+        points.iter().fold((0f64, 0f64), |(low, high), &(_, value)| (low.min(value), high.max(value)));
     let across = Axis::new(0.0, (cl.len() - 1).max(1) as f64);
     let margin = 0.05 * high - 0.05 * low;
     let up = Axis::new(if low < 0.0 { low - margin } else { 0.0 }, high + margin);
@@ -109,26 +91,14 @@ fn draw_panel(canvas: &mut Canvas, cell: [f32; 4], pair: Pair, cl: &[f64], unit:
         canvas.text(&label, [x(degree), bottom + 24.0], TEXT, Align::Centre);
     }
     for (value, label) in up.ticks(7, 0.0) {
-        canvas.rule(
-            [left, y(value), right, y(value)],
-            if value == 0.0 { ZERO } else { GRID },
-        );
+        canvas.rule([left, y(value), right, y(value)], if value == 0.0 { ZERO } else { GRID });
         canvas.rule([left - 5.0, y(value), left, y(value)], INK);
         canvas.text(&label, [left - 9.0, y(value) + 6.0], TEXT, Align::Right);
     }
     // D_l vanishes at l = 0 by definition, and at l = 1 by convention: neither is a measurement.
-    let first = points
-        .iter()
-        .take(2)
-        .take_while(|(_, value)| *value == 0.0)
-        .count();
+    let first = points.iter().take(2).take_while(|(_, value)| *value == 0.0).count();
     for pair in points[first.min(points.len().saturating_sub(2))..].windows(2) {
-        canvas.line(
-            [x(pair[0].0), y(pair[0].1)],
-            [x(pair[1].0), y(pair[1].1)],
-            1.8,
-            CURVE,
-        );
+        canvas.line([x(pair[0].0), y(pair[0].1)], [x(pair[1].0), y(pair[1].1)], 1.8, CURVE);
     }
     canvas.frame(frame);
     let unit = unit.map(|unit| format!("  [{unit}]")).unwrap_or_default();
@@ -142,10 +112,5 @@ fn draw_panel(canvas: &mut Canvas, cell: [f32; 4], pair: Pair, cl: &[f64], unit:
         canvas.text(&text, [pen, top - 12.0 + drop], size, Align::Left);
         pen += canvas.text_width(&text, size);
     }
-    canvas.text(
-        "multipole \u{2113}",
-        [0.5 * (left + right), bottom + 48.0],
-        TEXT,
-        Align::Centre,
-    );
+    canvas.text("multipole \u{2113}", [0.5 * (left + right), bottom + 48.0], TEXT, Align::Centre);
 }

@@ -25,9 +25,7 @@ impl Label {
             _ => {}
         }
         let (rest, quantity) = split_quantity(&word);
-        let rest = ["MODE", "CROSSCORR"]
-            .iter()
-            .fold(rest, |rest, noise| rest.replace(noise, ""));
+        let rest = ["MODE", "CROSSCORR"].iter().fold(rest, |rest, noise| rest.replace(noise, ""));
         let pair = match rest.as_str() {
             "" if quantity.is_some() => None,
             "POWERSPECTRUM" | "SPECTRUM" | "POWER" => None,
@@ -75,21 +73,13 @@ impl Label {
 
 /// The letters and digits of a name in upper case, without the number that CLASS puts before it.
 fn squeeze(name: &str) -> String {
-    let name = name
-        .trim_start_matches(|c: char| c.is_ascii_digit())
-        .replace('\u{2113}', "l");
-    name.chars()
-        .filter(char::is_ascii_alphanumeric)
-        .map(|c| c.to_ascii_uppercase())
-        .collect()
+    let name = name.trim_start_matches(|c: char| c.is_ascii_digit()).replace('\u{2113}', "l");
+    name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_uppercase()).collect()
 }
 
 fn split_quantity(word: &str) -> (String, Option<Quantity>) {
     // What is left of l(l+1)C_l^TT/2pi.
-    if let Some(rest) = word
-        .strip_prefix("LL1C")
-        .and_then(|rest| rest.strip_suffix("2PI"))
-    {
+    if let Some(rest) = word.strip_prefix("LL1C").and_then(|rest| rest.strip_suffix("2PI")) {
         return (rest.replace('L', ""), Some(Quantity::Dl));
     }
     for (letter, quantity) in [("D", Quantity::Dl), ("C", Quantity::Cl)] {
@@ -98,10 +88,7 @@ fn split_quantity(word: &str) -> (String, Option<Quantity>) {
                 return (rest.into(), Some(quantity));
             }
         }
-        if let Some(rest) = word
-            .strip_prefix(letter)
-            .filter(|rest| Pair::from_name(rest).is_some())
-        {
+        if let Some(rest) = word.strip_prefix(letter).filter(|rest| Pair::from_name(rest).is_some()) {
             return (rest.into(), Some(quantity));
         }
     }
@@ -113,12 +100,7 @@ fn pair_named(word: &str) -> Option<Pair> {
         "T" | "TEMPERATURE" => Some(Pair::TT),
         "E" | "GRAD" | "GRADIENT" => Some(Pair::EE),
         "B" | "CURL" => Some(Pair::BB),
-        _ => Pair::from_name(
-            &word
-                .replace('G', "E")
-                .replace('C', "B")
-                .replacen('X', "", 1),
-        ),
+        _ => Pair::from_name(&word.replace('G', "E").replace('C', "B").replacen('X', "", 1)),
     }
 }
 
@@ -138,14 +120,7 @@ mod tests {
             ("l(l+1)C_l^TT/2pi", Pair::TT, Some(Quantity::Dl)),
             ("CURL", Pair::BB, None),
         ] {
-            assert_eq!(
-                Label::parse(name),
-                Label::Spectrum {
-                    pair: Some(pair),
-                    quantity
-                },
-                "{name}"
-            );
+            assert_eq!(Label::parse(name), Label::Spectrum { pair: Some(pair), quantity }, "{name}");
         }
         for name in ["-dDl", "PP", "7:TPhi", "TT_err", "-"] {
             assert_eq!(Label::parse(name), Label::Other, "{name}");

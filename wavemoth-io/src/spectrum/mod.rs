@@ -36,24 +36,12 @@ pub enum Pair {
 
 impl Pair {
     /// Every pair, in HEALPix's order.
-    pub const ALL: &[Self] = &[
-        Self::TT,
-        Self::EE,
-        Self::BB,
-        Self::TE,
-        Self::TB,
-        Self::EB,
-        Self::ET,
-        Self::BT,
-        Self::BE,
-    ];
+    pub const ALL: &[Self] =
+        &[Self::TT, Self::EE, Self::BB, Self::TE, Self::TB, Self::EB, Self::ET, Self::BT, Self::BE];
 
     /// The pair with this name, such as `TE`, in either case.
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL
-            .iter()
-            .copied()
-            .find(|pair| pair.to_string().eq_ignore_ascii_case(name))
+        Self::ALL.iter().copied().find(|pair| pair.to_string().eq_ignore_ascii_case(name))
     }
 }
 
@@ -108,9 +96,7 @@ impl Spectra {
     pub fn with(mut self, pair: Pair, cl: Vec<f64>) -> Self {
         self.values.insert(pair, cl);
         let length = self.values.values().map(Vec::len).fold(1, usize::max);
-        self.values
-            .values_mut()
-            .for_each(|cl| cl.resize(length, 0.0));
+        self.values.values_mut().for_each(|cl| cl.resize(length, 0.0));
         self
     }
 
@@ -145,9 +131,7 @@ impl Spectra {
         let root = ["^2", "**2", "-squared", "\u{b2}", "2"]
             .iter()
             .find_map(|square| self.unit()?.strip_suffix(square))?;
-        let inner = root
-            .strip_prefix(['(', '['])
-            .and_then(|root| root.strip_suffix([')', ']']));
+        let inner = root.strip_prefix(['(', '[']).and_then(|root| root.strip_suffix([')', ']']));
         Some(inner.unwrap_or(root)).filter(|root| !root.is_empty())
     }
 }

@@ -24,12 +24,7 @@ impl SpectrumOptions {
     /// columns are skipped too. Without `l`, a first column of multipoles is still recognised;
     /// if there is none, the rows start at l = 0.
     pub fn columns(mut self, list: &str) -> Self {
-        self.columns = Some(
-            list.split([',', ' '])
-                .filter(|name| !name.is_empty())
-                .map(Into::into)
-                .collect(),
-        );
+        self.columns = Some(list.split([',', ' ']).filter(|name| !name.is_empty()).map(Into::into).collect());
         self
     }
 
@@ -90,13 +85,9 @@ impl SpectrumFile {
             };
             let multipoles = sheet.multipoles(&labels)?;
             if let Some(first) = multipoles.iter().min().filter(|&&first| first > 2) {
-                remarks.push(Remark::Assumed(format!(
-                    "no power below l = {first}, where the file starts"
-                )));
+                remarks.push(Remark::Assumed(format!("no power below l = {first}, where the file starts")));
             }
-            let stated = options
-                .quantity
-                .or_else(|| labels.iter().find_map(|label| label.quantity()));
+            let stated = options.quantity.or_else(|| labels.iter().find_map(|label| label.quantity()));
             let usual = stated.unwrap_or_else(|| self.usual_quantity(&labels, &mut remarks));
             let mut spectra = Spectra::new().with_unit(sheet.unit.as_deref());
             for (column, label) in labels.iter().enumerate() {
@@ -122,41 +113,24 @@ impl SpectrumFile {
 
     fn given_labels(&self, names: &[String]) -> Fallible<Vec<Label>> {
         let mut labels: Vec<_> = names.iter().map(|name| Label::parse(name)).collect();
-        let is_skipped = |name: &str| {
-            ["-", "PP", "TP", "EP"]
-                .iter()
-                .any(|skipped| skipped.eq_ignore_ascii_case(name))
-        };
+        let is_skipped =
+            |name: &str| ["-", "PP", "TP", "EP"].iter().any(|skipped| skipped.eq_ignore_ascii_case(name));
         let example = "list the columns as in l,TT,EE,-,TE";
         for (name, label) in names.iter().zip(&labels) {
             if label.pair().is_none() && !label.is_multipole() && !is_skipped(name) {
-                return Err(
-                    fault!(InvalidArgument, "'{name}' is not the name of a spectrum")
-                        .remedy(example),
-                );
+                return Err(fault!(InvalidArgument, "'{name}' is not the name of a spectrum").remedy(example));
             }
         }
         if !labels.iter().any(|label| label.is_multipole()) {
-            let named = self
-                .sheet
-                .names
-                .first()
-                .map(|name| Label::parse(name))
-                .filter(|label| label.is_multipole());
-            let found = named.or(self
-                .sheet
-                .starts_with_multipoles()
-                .then_some(Label::Multipole));
+            let named =
+                self.sheet.names.first().map(|name| Label::parse(name)).filter(|label| label.is_multipole());
+            let found = named.or(self.sheet.starts_with_multipoles().then_some(Label::Multipole));
             labels.splice(..0, found);
         }
         let count = self.sheet.columns.len();
         if labels.len() > count {
-            return Err(fault!(
-                InvalidArgument,
-                "{} columns are named, but it has {count}",
-                labels.len()
-            )
-            .remedy(example));
+            return Err(fault!(InvalidArgument, "{} columns are named, but it has {count}", labels.len())
+                .remedy(example));
         }
         if !labels.iter().any(|label| label.is_spectrum()) {
             return Err(fault!(InvalidArgument, "no column is named as a spectrum").remedy(example));
@@ -188,21 +162,13 @@ impl SpectrumFile {
         }
         let mut labels = Label::parse_all(&names);
         if labels.iter().all(|label| label.pair().is_none()) {
-            let spectra: Vec<_> = (0..count)
-                .filter(|&column| labels[column].is_spectrum())
-                .collect();
+            let spectra: Vec<_> = (0..count).filter(|&column| labels[column].is_spectrum()).collect();
             let [only] = spectra[..] else {
                 return self.labels_by_position(labels, remarks);
             };
             let pair = self.pair_in_file_name().unwrap_or(TT);
-            remarks.push(Remark::Assumed(format!(
-                "that the column {} is {pair}",
-                names[only]
-            )));
-            labels[only] = Label::Spectrum {
-                pair: Some(pair),
-                quantity: labels[only].quantity(),
-            };
+            remarks.push(Remark::Assumed(format!("that the column {} is {pair}", names[only])));
+            labels[only] = Label::Spectrum { pair: Some(pair), quantity: labels[only].quantity() };
         }
         let unused: Vec<_> = names
             .iter()
@@ -211,10 +177,7 @@ impl SpectrumFile {
             .map(|(name, _)| name.as_str())
             .collect();
         if !unused.is_empty() {
-            remarks.push(Remark::Ignored(format!(
-                "the columns {}",
-                unused.join(", ")
-            )));
+            remarks.push(Remark::Ignored(format!("the columns {}", unused.join(", "))));
         }
         if matches!(sheet.origin, Origin::Fits { by_healpy: true }) && count == 6 {
             remarks.push(Remark::Assumed(
@@ -234,15 +197,11 @@ impl SpectrumFile {
     }
 
     /// The layout of a file whose `named` columns name no spectrum.
-    fn labels_by_position(
-        &self,
-        named: Vec<Label>,
-        remarks: &mut Vec<Remark>,
-    ) -> Fallible<Vec<Label>> {
+    fn labels_by_position(&self, named: Vec<Label>, remarks: &mut Vec<Remark>) -> Fallible<Vec<Label>> {
         let sheet = &self.sheet;
         let multipole = named.first().copied().filter(|label| label.is_multipole());
-        let multipole = multipole
-            .or((sheet.is_text() && sheet.starts_with_multipoles()).then_some(Label::Multipole));
+        let multipole =
+            multipole.or((sheet.is_text() && sheet.starts_with_multipoles()).then_some(Label::Multipole));
         let values = &sheet.columns[multipole.iter().len()..];
         let (pairs, source): (&[Pair], _) = if !sheet.is_text() {
             if ![1, 4, 6, 9].contains(&values.len()) {
@@ -268,22 +227,13 @@ impl SpectrumFile {
                 )
             })?
         };
-        let names: Vec<_> = multipole
-            .map(|_| "l".into())
-            .into_iter()
-            .chain(pairs.iter().map(Pair::to_string))
-            .collect();
-        remarks.push(Remark::Assumed(format!(
-            "that the columns start with {} ({source})",
-            names.join(" ")
-        )));
+        let names: Vec<_> =
+            multipole.map(|_| "l".into()).into_iter().chain(pairs.iter().map(Pair::to_string)).collect();
+        remarks.push(Remark::Assumed(format!("that the columns start with {} ({source})", names.join(" "))));
         let quantity = named.iter().find_map(|label| label.quantity());
         Ok(multipole
             .into_iter()
-            .chain(pairs.iter().map(|&pair| Label::Spectrum {
-                pair: Some(pair),
-                quantity,
-            }))
+            .chain(pairs.iter().map(|&pair| Label::Spectrum { pair: Some(pair), quantity }))
             .collect())
     }
 
@@ -291,17 +241,11 @@ impl SpectrumFile {
         let Origin::Text { comments, .. } = &self.sheet.origin else {
             // HEALPix's tables hold C_l and have no column of l. Those that have one come from elsewhere.
             if labels.contains(&Label::Multipole) {
-                remarks.push(Remark::Assumed(format!(
-                    "that the values are {}",
-                    Quantity::Cl
-                )));
+                remarks.push(Remark::Assumed(format!("that the values are {}", Quantity::Cl)));
             }
             return Quantity::Cl;
         };
-        let comments = comments
-            .to_lowercase()
-            .replace([' ', '*'], "")
-            .replace("ell", "l");
+        let comments = comments.to_lowercase().replace([' ', '*'], "").replace("ell", "l");
         let has_formula = comments.contains("l(l+1)");
         let says_dl = has_formula || comments.contains("d_l");
         let says_cl = comments.contains("c_l");
@@ -313,15 +257,10 @@ impl SpectrumFile {
             return Quantity::Dl;
         }
         let has_multipoles = labels.iter().any(|label| label.is_multipole());
-        let quantity = if denies || (!says_dl && (says_cl || !has_multipoles)) {
-            Quantity::Cl
-        } else {
-            Quantity::Dl
-        };
+        let quantity =
+            if denies || (!says_dl && (says_cl || !has_multipoles)) { Quantity::Cl } else { Quantity::Dl };
         let start = if has_multipoles { "" } else { " from l = 0" };
-        remarks.push(Remark::Assumed(format!(
-            "that the values are {quantity}{start}"
-        )));
+        remarks.push(Remark::Assumed(format!("that the values are {quantity}{start}")));
         quantity
     }
 }
@@ -332,22 +271,14 @@ fn text_layout(values: &[Vec<f64>]) -> Option<(&'static [Pair], &'static str)> {
     let signed: Vec<_> = (0..values.len().min(4)).filter(is_signed).collect();
     match (values.len(), &signed[..]) {
         (1, []) => Some((&[TT], "a lone spectrum")),
-        (4 | 7, [3]) => Some((
-            &[TT, EE, BB, TE],
-            "CAMB's order, since the last can be negative",
-        )),
-        (4 | 7, [2]) => Some((
-            &[TT, EE, TE, BB],
-            "CLASS's order, since the third spectrum can be negative",
-        )),
-        (3 | 5, [2]) if values[2].iter().any(|&value| value > 0.0) => Some((
-            &[TT, EE, TE],
-            "CAMB's scalCls, since the last can be negative",
-        )),
-        (4 | 5, [1]) => Some((
-            &[TT, TE, EE, BB],
-            "Planck's order, since the second spectrum can be negative",
-        )),
+        (4 | 7, [3]) => Some((&[TT, EE, BB, TE], "CAMB's order, since the last can be negative")),
+        (4 | 7, [2]) => Some((&[TT, EE, TE, BB], "CLASS's order, since the third spectrum can be negative")),
+        (3 | 5, [2]) if values[2].iter().any(|&value| value > 0.0) => {
+            Some((&[TT, EE, TE], "CAMB's scalCls, since the last can be negative"))
+        }
+        (4 | 5, [1]) => {
+            Some((&[TT, TE, EE, BB], "Planck's order, since the second spectrum can be negative"))
+        }
         _ => None,
     }
 }
@@ -356,8 +287,5 @@ fn text_layout(values: &[Vec<f64>]) -> Option<(&'static [Pair], &'static str)> {
 /// other usual unit does it come near that.
 fn is_cmb_in_microkelvin(spectra: &Spectra) -> bool {
     let cl = spectra.get(TT).unwrap_or_default().iter().enumerate();
-    (500.0..20_000.0).contains(
-        &cl.map(|(degree, cl)| cl * Quantity::Dl.factor(degree))
-            .fold(0.0, f64::max),
-    )
+    (500.0..20_000.0).contains(&cl.map(|(degree, cl)| cl * Quantity::Dl.factor(degree)).fold(0.0, f64::max))
 }

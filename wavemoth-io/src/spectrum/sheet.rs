@@ -39,14 +39,9 @@ pub(crate) enum Origin {
 
 impl Sheet {
     pub fn from_table(source: &Source, table: &Table) -> Fallible<Self> {
-        let length = table
-            .numeric_columns()
-            .next()
-            .map_or(0, |first| table.length(first));
-        let columns: Vec<_> = table
-            .numeric_columns()
-            .filter(|column| table.length(column) == length)
-            .collect();
+        let length = table.numeric_columns().next().map_or(0, |first| table.length(first));
+        let columns: Vec<_> =
+            table.numeric_columns().filter(|column| table.length(column) == length).collect();
         if length == 0 {
             return Err(fault!(Malformed, "its table has no rows"));
         }
@@ -56,9 +51,7 @@ impl Sheet {
                 "a table of more than {MOST_VALUES} values is too large for a spectrum"
             ));
         }
-        let valued = columns
-            .iter()
-            .filter(|column| !Label::parse(&column.name).is_multipole());
+        let valued = columns.iter().filter(|column| !Label::parse(&column.name).is_multipole());
         let sheet = Self {
             path: source.path().into(),
             compression: source.compression(),
@@ -73,9 +66,7 @@ impl Sheet {
                 .next()
                 .flatten()
                 .filter(|unit| !["^2", "unknown^2"].contains(&unit.as_str())),
-            origin: Origin::Fits {
-                by_healpy: table.header.word("CREATOR").as_deref() == Some("HEALPY"),
-            },
+            origin: Origin::Fits { by_healpy: table.header.word("CREATOR").as_deref() == Some("HEALPY") },
         };
         source.verify()?;
         Ok(sheet)
@@ -101,16 +92,10 @@ impl Sheet {
         let mut bytes = vec![0; length * count * stored.bytes()];
         source.read_exact(image.start, &mut bytes)?;
         source.verify()?;
-        let (scale, zero) = (
-            image.header.real("BSCALE")?.unwrap_or(1.0),
-            image.header.real("BZERO")?.unwrap_or(0.0),
-        );
+        let (scale, zero) =
+            (image.header.real("BSCALE")?.unwrap_or(1.0), image.header.real("BZERO")?.unwrap_or(0.0));
         let column = |index: usize| {
-            let (first, stride) = if interleaved {
-                (index, count)
-            } else {
-                (index * length, 1)
-            };
+            let (first, stride) = if interleaved { (index, count) } else { (index * length, 1) };
             let mut values = vec![0.0; length];
             stored.decode(
                 ByteOrder::Big,
@@ -118,10 +103,7 @@ impl Sheet {
                 stride * stored.bytes(),
                 &mut values,
             );
-            values
-                .into_iter()
-                .map(|value| value * scale + zero)
-                .collect()
+            values.into_iter().map(|value| value * scale + zero).collect()
         };
         Ok(Some(Self {
             path: source.path().into(),
@@ -140,12 +122,9 @@ impl Sheet {
     /// What the user should know whichever way the columns are read.
     pub fn remarks(&self) -> Vec<Remark> {
         match self.origin {
-            Origin::Text {
-                skipped_line: Some(line),
-                ..
-            } => vec![Remark::Assumed(format!(
-                "that line {line} is a title, not a row"
-            ))],
+            Origin::Text { skipped_line: Some(line), .. } => {
+                vec![Remark::Assumed(format!("that line {line} is a title, not a row"))]
+            }
             _ => Vec::new(),
         }
     }
@@ -168,11 +147,7 @@ impl Sheet {
             return Ok((0..self.columns[0].len()).collect());
         };
         let column = &self.columns[position];
-        let offset = if labels[position] == Label::Index && column[0] == 1.0 {
-            1.0
-        } else {
-            0.0
-        };
+        let offset = if labels[position] == Label::Index && column[0] == 1.0 { 1.0 } else { 0.0 };
         let unbin = "give a value at every whole l; interpolate a binned spectrum first";
         let mut multipoles = Vec::with_capacity(column.len());
         for (row, &value) in column.iter().enumerate() {
@@ -191,19 +166,11 @@ impl Sheet {
         for pair in rows.windows(2) {
             let (lower, upper) = (multipoles[pair[0]], multipoles[pair[1]]);
             if upper == lower {
-                return Err(fault!(
-                    BadValue,
-                    "{}: l = {upper} is given twice",
-                    self.place(pair[1])
-                )
-                .remedy("give each l once"));
+                return Err(fault!(BadValue, "{}: l = {upper} is given twice", self.place(pair[1]))
+                    .remedy("give each l once"));
             } else if upper != lower + 1 {
-                return Err(fault!(
-                    BadValue,
-                    "{}: l jumps from {lower} to {upper}",
-                    self.place(pair[1])
-                )
-                .remedy(unbin));
+                return Err(fault!(BadValue, "{}: l jumps from {lower} to {upper}", self.place(pair[1]))
+                    .remedy(unbin));
             }
         }
         Ok(multipoles)

@@ -30,18 +30,11 @@ impl Sheet {
                 if columns.is_empty() {
                     return Ok(None);
                 }
-                return Err(fault!(
-                    Limit,
-                    "line {number} has more than {LONGEST_LINE} characters"
-                )
-                .remedy("put each l on a line of its own"));
+                return Err(fault!(Limit, "line {number} has more than {LONGEST_LINE} characters")
+                    .remedy("put each l on a line of its own"));
             }
 
-            let cells = if is_comment(line) {
-                Vec::new()
-            } else {
-                split_cells(without_comment(line))
-            };
+            let cells = if is_comment(line) { Vec::new() } else { split_cells(without_comment(line)) };
             if columns.is_empty() {
                 if !is_row(&cells) {
                     if cells.iter().any(|cell| to_number(cell).is_some()) {
@@ -55,10 +48,8 @@ impl Sheet {
             if cells.is_empty() {
                 continue;
             }
-            let values: Vec<_> = cells
-                .iter()
-                .map(|cell| numbers.parse(cell, number))
-                .collect::<Fallible<_>>()?;
+            let values: Vec<_> =
+                cells.iter().map(|cell| numbers.parse(cell, number)).collect::<Fallible<_>>()?;
             if values.len() != columns.len() {
                 return Err(fault!(
                     Malformed,
@@ -70,15 +61,9 @@ impl Sheet {
                 .remedy("give every column on every line"));
             }
             if line_numbers.len() > MAX_LMAX {
-                return Err(fault!(
-                    Limit,
-                    "it has rows beyond the limit of lmax {MAX_LMAX}"
-                ));
+                return Err(fault!(Limit, "it has rows beyond the limit of lmax {MAX_LMAX}"));
             }
-            columns
-                .iter_mut()
-                .zip(values)
-                .for_each(|(column, value)| column.push(value));
+            columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
             line_numbers.push(number);
         }
         Ok((!columns.is_empty()).then(|| Self {
@@ -87,11 +72,7 @@ impl Sheet {
             names: column_names(&header, columns.len()),
             unit: stated_unit(&header),
             columns,
-            origin: Origin::Text {
-                line_numbers,
-                comments: header.join("\n"),
-                skipped_line,
-            },
+            origin: Origin::Text { line_numbers, comments: header.join("\n"), skipped_line },
         }))
     }
 }
@@ -105,36 +86,23 @@ fn read_all(source: &Source) -> Fallible<Vec<u8>> {
         }
         bytes.extend_from_slice(&chunk[..count]);
     }
-    Err(fault!(
-        Limit,
-        "it is text of more than the limit of {MAX_TEXT_BYTES} bytes"
-    )
-    .remedy("check that this is the file you meant"))
+    Err(fault!(Limit, "it is text of more than the limit of {MAX_TEXT_BYTES} bytes")
+        .remedy("check that this is the file you meant"))
 }
 
 /// Decodes UTF-8 or UTF-16. Other code pages agree with Latin-1 on all that matters here.
 pub(crate) fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &bytes
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&pair| unit(pair))
-                .collect::<Vec<_>>(),
-        )
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
     };
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(u16::from_be_bytes),
-        _ => str::from_utf8(bytes).map_or_else(
-            |_| bytes.iter().map(|&byte| char::from(byte)).collect(),
-            Into::into,
-        ),
+        _ => str::from_utf8(bytes)
+            .map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), Into::into),
     };
     // Byte-order marks, zero-width spaces and DOS's end-of-file mark.
-    text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "")
-        .replace("\u{ef}\u{bb}\u{bf}", "")
+    text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "").replace("\u{ef}\u{bb}\u{bf}", "")
 }
 
 fn is_comment(line: &str) -> bool {
@@ -143,19 +111,15 @@ fn is_comment(line: &str) -> bool {
 }
 
 fn without_comment(line: &str) -> &str {
-    let start = line
-        .match_indices('#')
-        .find(|&(at, _)| !is_spreadsheet_error(&line[at..]));
+    let start = line.match_indices('#').find(|&(at, _)| !is_spreadsheet_error(&line[at..]));
     start.map_or(line, |(at, _)| &line[..at])
 }
 
 /// Such a cell looks like a comment, and must not take its row away unnoticed.
 fn is_spreadsheet_error(text: &str) -> bool {
-    [
-        "#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?", "#NULL!",
-    ]
-    .iter()
-    .any(|error| text.starts_with(error))
+    ["#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NUM!", "#NAME?", "#NULL!"]
+        .iter()
+        .any(|error| text.starts_with(error))
 }
 
 /// Splits at blanks, semicolons, bars and commas, except within quotes and at decimal commas.
@@ -167,9 +131,7 @@ fn split_cells(line: &str) -> Vec<&str> {
     };
     let commas_are_decimal = line.trim().contains(is_separator)
         && line.match_indices(',').all(between_digits)
-        && line
-            .split(is_separator)
-            .all(|cell| cell.matches(',').count() < 2);
+        && line.split(is_separator).all(|cell| cell.matches(',').count() < 2);
     let mut quoted = false;
     line.split(|c: char| {
         quoted ^= c == '"';
@@ -181,26 +143,15 @@ fn split_cells(line: &str) -> Vec<&str> {
 }
 
 fn to_number(cell: &str) -> Option<f64> {
-    parse_real(cell).or_else(|| {
-        parse_real(
-            &cell
-                .replace(',', ".")
-                .replace(['\u{2212}', '\u{2013}'], "-"),
-        )
-    })
+    parse_real(cell).or_else(|| parse_real(&cell.replace(',', ".").replace(['\u{2212}', '\u{2013}'], "-")))
 }
 
 /// A first row with a bad cell is still a row, to be refused, and not a title to be skipped.
 fn is_row(cells: &[&str]) -> bool {
-    let numbers = cells
-        .iter()
-        .filter(|cell| to_number(cell).is_some())
-        .count();
+    let numbers = cells.iter().filter(|cell| to_number(cell).is_some()).count();
     2 * numbers > cells.len()
         || (2 * numbers == cells.len()
-            && cells
-                .first()
-                .is_some_and(|cell| to_number(cell).is_some_and(|l| l <= 2.0)))
+            && cells.first().is_some_and(|cell| to_number(cell).is_some_and(|l| l <= 2.0)))
 }
 
 /// The decimal marks seen so far. Where both occur, one of them groups thousands.
@@ -235,20 +186,11 @@ impl NumberStyle {
 /// names of any count, so that a header that does not fit is noticed.
 fn column_names(header: &[&str], count: usize) -> Vec<String> {
     let candidates: Vec<_> = header.iter().rev().map(|line| names_on(line)).collect();
-    let known = |names: &[String]| {
-        names
-            .iter()
-            .filter(|name| Label::parse(name) != Label::Other)
-            .count()
-    };
-    let has_multipole = |names: &[String]| {
-        names
-            .first()
-            .is_some_and(|name| Label::parse(name).is_multipole())
-    };
-    let fits = |names: &&Vec<String>| {
-        names.len() == count && (has_multipole(names) || 2 * known(names) > count)
-    };
+    let known = |names: &[String]| names.iter().filter(|name| Label::parse(name) != Label::Other).count();
+    let has_multipole =
+        |names: &[String]| names.first().is_some_and(|name| Label::parse(name).is_multipole());
+    let fits =
+        |names: &&Vec<String>| names.len() == count && (has_multipole(names) || 2 * known(names) > count);
     let lists_spectra = |names: &&Vec<String>| known(names) >= 2 && 2 * known(names) > names.len();
     candidates
         .iter()
@@ -259,18 +201,10 @@ fn column_names(header: &[&str], count: usize) -> Vec<String> {
 }
 
 fn names_on(line: &str) -> Vec<String> {
-    let line = line
-        .trim_start()
-        .trim_start_matches(COMMENT_MARKS)
-        .trim_start();
-    let line = ["columns:", "Columns:"]
-        .iter()
-        .find_map(|lead| line.strip_prefix(lead))
-        .unwrap_or(line);
+    let line = line.trim_start().trim_start_matches(COMMENT_MARKS).trim_start();
+    let line = ["columns:", "Columns:"].iter().find_map(|lead| line.strip_prefix(lead)).unwrap_or(line);
     let line = without_units(line);
-    let cells = split_cells(&line)
-        .into_iter()
-        .flat_map(|cell| cell.split(','));
+    let cells = split_cells(&line).into_iter().flat_map(|cell| cell.split(','));
     cells
         .map(|cell| cell.trim_start_matches('#').replace(char::is_control, " "))
         .filter(|name| !name.is_empty())
@@ -294,9 +228,7 @@ fn without_units(mut line: &str) -> String {
 }
 
 fn stated_unit(header: &[&str]) -> Option<String> {
-    let own = header
-        .iter()
-        .find_map(|line| line.trim_start_matches(['#', ' ']).strip_prefix("unit ="));
+    let own = header.iter().find_map(|line| line.trim_start_matches(['#', ' ']).strip_prefix("unit ="));
     if let Some(unit) = own {
         return Some(unit.trim().replace(char::is_control, " ")).filter(|unit| !unit.is_empty());
     }

@@ -28,15 +28,8 @@ impl Window {
 
     pub(crate) fn new(sheet: &Sheet) -> Fallible<Self> {
         let count = sheet.columns.len();
-        let names = if sheet.names.len() == count {
-            &sheet.names[..]
-        } else {
-            &[]
-        };
-        let named = names
-            .first()
-            .map(|name| Label::parse(name))
-            .filter(|label| label.is_multipole());
+        let names = if sheet.names.len() == count { &sheet.names[..] } else { &[] };
+        let named = names.first().map(|name| Label::parse(name)).filter(|label| label.is_multipole());
         let multipole = named.or(sheet.starts_with_multipoles().then_some(Label::Multipole));
         let first = multipole.iter().len();
         if first == count {
@@ -45,25 +38,19 @@ impl Window {
         let multipoles = sheet.multipoles(multipole.as_slice())?;
         let lowest = multipoles.iter().copied().min().unwrap_or(0);
         if lowest > 2 {
-            return Err(fault!(BadValue, "the window starts at l = {lowest}")
-                .remedy("give it from l = 0, 1 or 2"));
+            return Err(
+                fault!(BadValue, "the window starts at l = {lowest}").remedy("give it from l = 0, 1 or 2")
+            );
         }
 
         let mut remarks = sheet.remarks();
-        let with_role =
-            |role| (first..names.len()).find(|&column| role_of(&names[column]) == Some(role));
-        let mut chosen: Vec<_> = [Role::Intensity, Role::E, Role::B]
-            .into_iter()
-            .map_while(with_role)
-            .collect();
+        let with_role = |role| (first..names.len()).find(|&column| role_of(&names[column]) == Some(role));
+        let mut chosen: Vec<_> =
+            [Role::Intensity, Role::E, Role::B].into_iter().map_while(with_role).collect();
         if chosen.is_empty() {
             // A second column alone is as often an error (WMAP) as the polarised beam.
             let unnamed = names.is_empty() || names[first].starts_with("COLUMN_");
-            let used = if unnamed && (3..=4).contains(&(count - first)) {
-                3
-            } else {
-                1
-            };
+            let used = if unnamed && (3..=4).contains(&(count - first)) { 3 } else { 1 };
             chosen = (first..first + used).collect();
             if count - first > 1 {
                 let reading = if used == 3 {
@@ -78,10 +65,7 @@ impl Window {
                 .filter(|column| !chosen.contains(column))
                 .map(|column| names[column].as_str())
                 .collect();
-            remarks.push(Remark::Ignored(format!(
-                "the columns {}",
-                unused.join(", ")
-            )));
+            remarks.push(Remark::Ignored(format!("the columns {}", unused.join(", "))));
         }
         let mut factors = chosen
             .iter()
@@ -96,12 +80,7 @@ impl Window {
                 factor[..lowest].fill(value);
             }
         }
-        Ok(Self {
-            path: sheet.path.clone(),
-            compression: sheet.compression,
-            factors,
-            remarks,
-        })
+        Ok(Self { path: sheet.path.clone(), compression: sheet.compression, factors, remarks })
     }
 
     /// The path as given.
@@ -143,9 +122,7 @@ impl Window {
 
 fn role_of(name: &str) -> Option<Role> {
     let name = name.to_ascii_uppercase();
-    let name = ["BEAM", "WINDOW", "B_L", "BL", "B_"]
-        .iter()
-        .fold(name, |name, noise| name.replace(noise, ""));
+    let name = ["BEAM", "WINDOW", "B_L", "BL", "B_"].iter().fold(name, |name, noise| name.replace(noise, ""));
     match name.trim_matches(|c: char| !c.is_ascii_alphabetic()) {
         "INT" | "TT" => Some(Role::Intensity),
         "P" | "POL" | "POLARIZATION" | "POLARISATION" | "EE" => Some(Role::E),

@@ -38,20 +38,9 @@ impl SpectrumWriter {
         let (layout, rows) = in_file(output.path(), || {
             check(spectra)?;
             let names: Vec<_> = spectra.iter().map(|(pair, _)| pair.to_string()).collect();
-            let (code, bytes, unit) = (
-                self.precision.fits_code(),
-                self.precision.bytes(),
-                self.unit(spectra),
-            );
-            let columns: Vec<_> = names
-                .iter()
-                .map(|name| NewColumn {
-                    name,
-                    code,
-                    bytes,
-                    unit,
-                })
-                .collect();
+            let (code, bytes, unit) =
+                (self.precision.fits_code(), self.precision.bytes(), self.unit(spectra));
+            let columns: Vec<_> = names.iter().map(|name| NewColumn { name, code, bytes, unit }).collect();
             let (length, row_bytes) = (spectra.lmax() + 1, columns.len() * bytes);
             let mut cards = Cards::binary_table(&columns, 1, length as u64);
             cards.text("EXTNAME", "POWER SPECTRUM", "plain C_l, from l = 0");
@@ -61,11 +50,7 @@ impl SpectrumWriter {
                 spectra.iter().any(|(pair, _)| pair != Pair::TT),
                 "whether polarisation is included",
             );
-            cards.logical(
-                "BCROSS",
-                spectra.get(Pair::TB).is_some(),
-                "whether TB and EB are included",
-            );
+            cards.logical("BCROSS", spectra.get(Pair::TB).is_some(), "whether TB and EB are included");
             cards.metadata(&self.metadata)?;
             let mut rows = vec![0; length * row_bytes];
             for (column, (_, cl)) in spectra.iter().enumerate() {
@@ -79,9 +64,7 @@ impl SpectrumWriter {
             Ok((lay_out(vec![cards], rows.len() as u64), rows))
         })?;
         let pending = begin_file(output, &layout)?;
-        in_file(output.path(), || {
-            Ok(write_at(pending.file(), layout.data_starts[0], &rows)?)
-        })?;
+        in_file(output.path(), || Ok(write_at(pending.file(), layout.data_starts[0], &rows)?))?;
         pending.commit()
     }
 
@@ -89,29 +72,22 @@ impl SpectrumWriter {
     pub fn write_text(&self, output: &Output, spectra: &Spectra, quantity: Quantity) -> Result<()> {
         in_file(output.path(), || check(spectra))?;
         let (digits, prefix) = (
-            if self.precision == Precision::F32 {
-                8
-            } else {
-                16
-            },
+            if self.precision == Precision::F32 { 8 } else { 16 },
             if quantity == Quantity::Cl { "Cl" } else { "Dl" },
         );
         let width = digits + 9;
         let mut lines = vec![format!("# {quantity}")];
         lines.extend(
-            self.unit(spectra)
-                .map(|unit| format!("# unit = {}", unit.replace(char::is_control, " "))),
+            self.unit(spectra).map(|unit| format!("# unit = {}", unit.replace(char::is_control, " "))),
         );
         lines.extend(self.metadata.lines().map(|line| format!("# {line}")));
-        let names: String = spectra
-            .iter()
-            .map(|(pair, _)| format!("{:>width$}", format!("{prefix}_{pair}")))
-            .collect();
+        let names: String =
+            spectra.iter().map(|(pair, _)| format!("{:>width$}", format!("{prefix}_{pair}"))).collect();
         lines.push(format!("#{:>6}{names}", "l"));
         lines.extend((0..=spectra.lmax()).map(|degree| {
-            let values = spectra.iter().map(|(_, cl)| {
-                format!("{:>width$.digits$e}", cl[degree] * quantity.factor(degree))
-            });
+            let values = spectra
+                .iter()
+                .map(|(_, cl)| format!("{:>width$.digits$e}", cl[degree] * quantity.factor(degree)));
             format!("{degree:>7}{}", values.collect::<String>())
         }));
         output.write((lines.join("\n") + "\n").as_bytes())
@@ -127,11 +103,7 @@ fn check(spectra: &Spectra) -> Fallible<()> {
         return Err(fault!(InvalidArgument, "there is no spectrum to write"));
     }
     if spectra.lmax() > MAX_LMAX {
-        return Err(fault!(
-            Limit,
-            "lmax {} is above the limit of {MAX_LMAX}",
-            spectra.lmax()
-        ));
+        return Err(fault!(Limit, "lmax {} is above the limit of {MAX_LMAX}", spectra.lmax()));
     }
     for (pair, cl) in spectra.iter() {
         if let Some(degree) = cl.iter().position(|value| !value.is_finite()) {

@@ -5,10 +5,7 @@ use wavemoth_io::{AlmFile, Compression, ErrorKind, Input, MapFile};
 use zip::CompressionMethod::{Deflated, Stored};
 
 fn sky() -> Vec<u8> {
-    fits(&[binary_table(
-        &[("T", "1024D", &ramp(0, 12288))],
-        "ORDERING='RING';NSIDE=32",
-    )])
+    fits(&[binary_table(&[("T", "1024D", &ramp(0, 12288))], "ORDERING='RING';NSIDE=32")])
 }
 
 #[test]
@@ -17,20 +14,11 @@ fn packing_is_told_by_content() {
     for (bytes, compression) in [
         (plain[..5760 + 8 * 12288].to_vec(), Compression::None),
         (gzip(&plain), Compression::Gzip),
-        (
-            [gzip(&plain[..9000]), gzip(&plain[9000..]), vec![0; 100]].concat(),
-            Compression::Gzip,
-        ),
-        (
-            zip(&[("__MACOSX/._a", b"x"), ("a", &plain)], Deflated),
-            Compression::Zip,
-        ),
+        ([gzip(&plain[..9000]), gzip(&plain[9000..]), vec![0; 100]].concat(), Compression::Gzip),
+        (zip(&[("__MACOSX/._a", b"x"), ("a", &plain)], Deflated), Compression::Zip),
         (zip(&[("a", &plain)], Stored), Compression::Zip),
     ] {
-        assert_eq!(
-            Input::open(folder.file(&bytes)).unwrap().compression(),
-            compression
-        );
+        assert_eq!(Input::open(folder.file(&bytes)).unwrap().compression(), compression);
         assert!(read_map(&bytes, "").unwrap().0 == ramp(0, 12288));
     }
     assert_refused(
@@ -52,21 +40,13 @@ fn a_short_file_is_refused_on_opening() {
         &gzip(&plain[..50_000]),
         &packed[..packed.len() / 2],
     ] {
-        assert_refused(
-            Input::open(folder.file(bytes)),
-            ErrorKind::Truncated,
-            "again",
-        );
+        assert_refused(Input::open(folder.file(bytes)), ErrorKind::Truncated, "again");
     }
     let boast = fits(&[header(
         "XTENSION='BINTABLE';BITPIX=8;NAXIS=2;NAXIS1=8;NAXIS2=51539607552;TFIELDS=1;TFORM1='D';NSIDE=65536",
     )]);
     for bytes in [&boast, &gzip(&boast), &zip(&[("a", &boast)], Deflated)] {
-        assert_refused(
-            Input::open(folder.file(bytes)),
-            ErrorKind::Truncated,
-            "header claims",
-        );
+        assert_refused(Input::open(folder.file(bytes)), ErrorKind::Truncated, "header claims");
     }
 }
 
@@ -84,21 +64,14 @@ fn damage_is_caught_by_the_checksum() {
 #[test]
 fn an_endless_header_meets_the_limit() {
     let endless = [b"SIMPLE  = T".to_vec(), vec![b' '; 17 << 20]].concat();
-    assert_refused(
-        Input::open(Folder::new().file(gzip(&endless))),
-        ErrorKind::Limit,
-        "headers",
-    );
+    assert_refused(Input::open(Folder::new().file(gzip(&endless))), ErrorKind::Limit, "headers");
 }
 
 #[test]
 fn other_files_are_refused_by_name() {
     let folder = Folder::new();
-    let image = [
-        header("SIMPLE=T;BITPIX=8;NAXIS=2;NAXIS1=9;NAXIS2=9;CTYPE2='DEC--CAR'"),
-        vec![0; 2880],
-    ]
-    .concat();
+    let image =
+        [header("SIMPLE=T;BITPIX=8;NAXIS=2;NAXIS1=9;NAXIS2=9;CTYPE2='DEC--CAR'"), vec![0; 2880]].concat();
     for (bytes, name) in [
         (&image[..], "WCS"),
         (b"", "nothing"),
@@ -107,22 +80,10 @@ fn other_files_are_refused_by_name() {
         (&[0; 9], "binary"),
         (b"2 1.0\n3 2.0", "spectrum"),
     ] {
-        assert_refused(
-            MapFile::open(folder.file(bytes)),
-            ErrorKind::WrongKind,
-            name,
-        );
+        assert_refused(MapFile::open(folder.file(bytes)), ErrorKind::WrongKind, name);
     }
-    assert_refused(
-        AlmFile::open(folder.file(sky())),
-        ErrorKind::WrongKind,
-        "holds a HEALPix map",
-    );
-    assert_refused(
-        Input::open(folder.path("absent")),
-        ErrorKind::NotFound,
-        "absent",
-    );
+    assert_refused(AlmFile::open(folder.file(sky())), ErrorKind::WrongKind, "holds a HEALPix map");
+    assert_refused(Input::open(folder.path("absent")), ErrorKind::NotFound, "absent");
     #[cfg(unix)]
     assert_refused(Input::open(folder.path("")), ErrorKind::WrongKind, "folder");
 }
@@ -133,11 +94,6 @@ fn a_pipe_is_read_like_a_file() {
     use std::{io::Write, os::fd::AsRawFd};
     let (reader, mut writer) = std::io::pipe().unwrap();
     let feeder = std::thread::spawn(move || writer.write_all(&sky()));
-    assert_eq!(
-        MapFile::open(format!("/dev/fd/{}", reader.as_raw_fd()))
-            .unwrap()
-            .nside(),
-        32
-    );
+    assert_eq!(MapFile::open(format!("/dev/fd/{}", reader.as_raw_fd())).unwrap().nside(), 32);
     feeder.join().unwrap().unwrap();
 }

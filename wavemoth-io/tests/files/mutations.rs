@@ -41,13 +41,7 @@ fn read_everything(path: &Path) -> Result<()> {
         Input::Map(file) => {
             let reader = file.select(&Selection::all())?;
             if reader.memory::<f32>() < MEMORY {
-                assert!(
-                    reader
-                        .read::<f32>()?
-                        .0
-                        .iter()
-                        .all(|value| value.is_finite())
-                );
+                assert!(reader.read::<f32>()?.0.iter().all(|value| value.is_finite()));
             }
         }
         Input::Coefficients(file) => {
@@ -62,10 +56,7 @@ fn read_everything(path: &Path) -> Result<()> {
             assert!(file.read(&SpectrumOptions::new())?.0.iter().count() > 0);
             window.and(named)?;
         }
-        Input::Array(file) => assert_eq!(
-            file.read::<Complex<f64>>()?.len() as u64,
-            file.value_count()
-        ),
+        Input::Array(file) => assert_eq!(file.read::<Complex<f64>>()?.len() as u64, file.value_count()),
         _ => {}
     }
     Ok(())
@@ -74,10 +65,8 @@ fn read_everything(path: &Path) -> Result<()> {
 fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     let at = rng.usize(..bytes.len());
     let token = TOKENS[rng.usize(..TOKENS.len())];
-    let values: Vec<_> = (8..bytes.len().saturating_sub(72))
-        .step_by(80)
-        .filter(|&at| bytes[at] == b'=')
-        .collect();
+    let values: Vec<_> =
+        (8..bytes.len().saturating_sub(72)).step_by(80).filter(|&at| bytes[at] == b'=').collect();
     match (rng.u8(..8), rng.choice(values)) {
         (0..5, Some(value)) => {
             bytes[value + 2..value + 32].copy_from_slice(&format!("{token:<32}").as_bytes()[..30])
@@ -125,53 +114,30 @@ fn survives(samples: Vec<Vec<u8>>) {
 
 fn full_sky() -> Vec<u8> {
     let values = ramp(0, 192);
-    let cards =
-        "ORDERING='NESTED';NSIDE=4;TSCAL2=2;TNULL2=3;BAD_DATA=7;POLAR=T;INDXSCHM='IMPLICIT'";
-    fits(&[binary_table(
-        &[
-            ("A", "2D", &values),
-            ("Q", "2J", &values),
-            ("U", "2E", &values),
-        ],
-        cards,
-    )])
+    let cards = "ORDERING='NESTED';NSIDE=4;TSCAL2=2;TNULL2=3;BAD_DATA=7;POLAR=T;INDXSCHM='IMPLICIT'";
+    fits(&[binary_table(&[("A", "2D", &values), ("Q", "2J", &values), ("U", "2E", &values)], cards)])
 }
 
 #[test]
 fn maps() {
     let values = ramp(0, 150);
-    let partial = binary_table(
-        &[("PIXEL", "K", &values), ("SIGNAL", "D", &values)],
-        "NSIDE=4;OBJECT='PARTIAL'",
-    );
-    survives(vec![
-        full_sky(),
-        fits(&[partial.clone(), partial.clone(), partial]),
-    ]);
+    let partial =
+        binary_table(&[("PIXEL", "K", &values), ("SIGNAL", "D", &values)], "NSIDE=4;OBJECT='PARTIAL'");
+    survives(vec![full_sky(), fits(&[partial.clone(), partial.clone(), partial])]);
 }
 
 #[test]
 fn coefficients() {
     let binary = table(&m_major(15, 15), ["J", "D"], "MAX-LPOL=15;MAX-MPOL=15");
-    survives(vec![
-        fits(&[binary.clone(), binary]),
-        fits(&[table(&m_major(7, 7), ["I24", "D24.16"], "")]),
-    ]);
+    survives(vec![fits(&[binary.clone(), binary]), fits(&[table(&m_major(7, 7), ["I24", "D24.16"], "")])]);
 }
 
 #[test]
 fn spectra_and_windows() {
     let values = ramp(1, 40);
     survives(vec![
-        fits(&[ascii_table(
-            &[("Index", "I24", &values), ("C_l", "E24.16", &values)],
-            "",
-        )]),
-        [
-            header("SIMPLE=T;BITPIX=-32;NAXIS=2;NAXIS1=180;NAXIS2=4;BSCALE=1"),
-            vec![60; 2880],
-        ]
-        .concat(),
+        fits(&[ascii_table(&[("Index", "I24", &values), ("C_l", "E24.16", &values)], "")]),
+        [header("SIMPLE=T;BITPIX=-32;NAXIS=2;NAXIS1=180;NAXIS2=4;BSCALE=1"), vec![60; 2880]].concat(),
         "# l TT [uK^2] EE BB TE\n2 1.0e3 2 3 4\n3 900 2 3 -4\n4 1 1 1 1\n".into(),
         "2;1,5;2;3;4\r\n3;9;2;3;-4\r\n".into(),
     ]);

@@ -24,28 +24,12 @@ fn nothing_is_replaced_unless_allowed() {
 fn the_preflight_names_the_obstacle_and_leaves_nothing() {
     let folder = Folder::new();
     folder.output("out").preflight(1000).unwrap();
-    assert_refused(
-        folder.output("absent/out").preflight(0),
-        ErrorKind::NotFound,
-        "absent does not exist",
-    );
-    assert_refused(
-        folder.output("out").preflight(u64::MAX),
-        ErrorKind::NoSpace,
-        "MB free",
-    );
-    assert_refused(
-        folder.output("new/").preflight(0),
-        ErrorKind::InvalidArgument,
-        "no file name",
-    );
+    assert_refused(folder.output("absent/out").preflight(0), ErrorKind::NotFound, "absent does not exist");
+    assert_refused(folder.output("out").preflight(u64::MAX), ErrorKind::NoSpace, "MB free");
+    assert_refused(folder.output("new/").preflight(0), ErrorKind::InvalidArgument, "no file name");
     assert_eq!(folder.names(), [""; 0]);
     fs::create_dir(folder.path("inner")).unwrap();
-    assert_refused(
-        folder.output("inner").preflight(0),
-        ErrorKind::InvalidArgument,
-        "folder",
-    );
+    assert_refused(folder.output("inner").preflight(0), ErrorKind::InvalidArgument, "folder");
 }
 
 #[test]
@@ -74,8 +58,5 @@ fn links_and_permissions_are_respected() {
     symlink(&ordinary, folder.path("link")).unwrap();
     folder.output("link").write(b"replaced").unwrap();
     assert!(folder.path("link").is_symlink());
-    assert_eq!(
-        (fs::read(&ordinary).unwrap(), mode(ordinary)),
-        (b"replaced".into(), 0o640)
-    );
+    assert_eq!((fs::read(&ordinary).unwrap(), mode(ordinary)), (b"replaced".into(), 0o640));
 }

@@ -29,23 +29,15 @@ impl Folder {
 
     pub fn names(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
-        entries
-            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-            .collect()
+        entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect()
     }
 }
 
 /// A header from cards written as `KEY=value;KEY=value`.
 pub fn header(cards: &str) -> Vec<u8> {
-    let card = |card: &str| {
-        card.split_once('=')
-            .map_or(card.into(), |(key, value)| format!("{key:<8}= {value}"))
-    };
-    let text: String = cards
-        .split(';')
-        .chain(["END"])
-        .map(|text| format!("{:<80}", card(text)))
-        .collect();
+    let card =
+        |card: &str| card.split_once('=').map_or(card.into(), |(key, value)| format!("{key:<8}= {value}"));
+    let text: String = cards.split(';').chain(["END"]).map(|text| format!("{:<80}", card(text))).collect();
     padded(text.into_bytes(), b' ')
 }
 
@@ -79,11 +71,7 @@ pub fn binary_table(columns: &[Column], cards: &str) -> Vec<u8> {
             }
         }
     }
-    [
-        table_header("BINTABLE", columns, data.len() / rows, rows, cards),
-        padded(data, 0),
-    ]
-    .concat()
+    [table_header("BINTABLE", columns, data.len() / rows, rows, cards), padded(data, 0)].concat()
 }
 
 /// Every TFORM must be 24 characters wide. Exponents are written with Fortran's D.
@@ -93,32 +81,17 @@ pub fn ascii_table(columns: &[Column], cards: &str) -> Vec<u8> {
         true => format!("{:>24}", values[row]),
         false => format!("{:>24.16e}", values[row]).replace('e', "D"),
     };
-    let data: String = (0..rows)
-        .flat_map(|row| columns.iter().map(move |column| cell(column, row)))
-        .collect();
-    let starts: String = (0..columns.len())
-        .map(|n| format!("TBCOL{}={};", n + 1, 24 * n + 1))
-        .collect();
+    let data: String =
+        (0..rows).flat_map(|row| columns.iter().map(move |column| cell(column, row))).collect();
+    let starts: String = (0..columns.len()).map(|n| format!("TBCOL{}={};", n + 1, 24 * n + 1)).collect();
     [
-        table_header(
-            "TABLE",
-            columns,
-            24 * columns.len(),
-            rows,
-            &(starts + cards),
-        ),
+        table_header("TABLE", columns, 24 * columns.len(), rows, &(starts + cards)),
         padded(data.into_bytes(), b' '),
     ]
     .concat()
 }
 
-fn table_header(
-    kind: &str,
-    columns: &[Column],
-    row_bytes: usize,
-    rows: usize,
-    cards: &str,
-) -> Vec<u8> {
+fn table_header(kind: &str, columns: &[Column], row_bytes: usize, rows: usize, cards: &str) -> Vec<u8> {
     let described: String = columns
         .iter()
         .zip(1..)
@@ -134,13 +107,7 @@ fn table_header(
 pub fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
     let order = if fortran { "True" } else { "False" };
     let text = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': {shape}, }}\n");
-    [
-        b"\x93NUMPY\x01\x00",
-        &(text.len() as u16).to_le_bytes()[..],
-        text.as_bytes(),
-        data,
-    ]
-    .concat()
+    [b"\x93NUMPY\x01\x00", &(text.len() as u16).to_le_bytes()[..], text.as_bytes(), data].concat()
 }
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -153,10 +120,7 @@ pub fn zip(members: &[(&str, &[u8])], method: zip::CompressionMethod) -> Vec<u8>
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, bytes) in members {
         archive
-            .start_file(
-                *name,
-                zip::write::SimpleFileOptions::default().compression_method(method),
-            )
+            .start_file(*name, zip::write::SimpleFileOptions::default().compression_method(method))
             .unwrap();
         archive.write_all(bytes).unwrap();
     }
@@ -171,18 +135,13 @@ pub fn ramp(first: i32, count: usize) -> Vec<f64> {
 /// Reads the `fields` of a map that is given as bytes.
 pub fn read_map(bytes: &[u8], fields: &str) -> Result<(Vec<f64>, MapReport)> {
     let folder = Folder::new();
-    MapFile::open(folder.file(bytes))?
-        .select(&fields.parse().unwrap())?
-        .threads(3)
-        .read()
+    MapFile::open(folder.file(bytes))?.select(&fields.parse().unwrap())?.threads(3).read()
 }
 
 /// Asserts a failure of this kind whose message holds `words`.
 #[track_caller]
 pub fn assert_refused<T>(result: Result<T>, kind: ErrorKind, words: &str) {
-    let Err(error) = result else {
-        panic!("accepted, where {kind:?} was expected")
-    };
+    let Err(error) = result else { panic!("accepted, where {kind:?} was expected") };
     let message = error.to_string();
     assert_eq!(error.kind(), kind, "{message}");
     assert!(message.contains(words), "{message}");

@@ -4,8 +4,8 @@ use crate::samples::*;
 use std::f64::consts::TAU;
 use wavemoth_io::Pair::{BB, EB, EE, ET, TB, TE, TT};
 use wavemoth_io::{
-    ErrorKind, Metadata, Pair, Quantity, Remark, Result, Role, Spectra, SpectrumFile,
-    SpectrumOptions, SpectrumWriter, Window,
+    ErrorKind, Metadata, Pair, Quantity, Remark, Result, Role, Spectra, SpectrumFile, SpectrumOptions,
+    SpectrumWriter, Window,
 };
 
 fn read_with(bytes: impl AsRef<[u8]>, options: SpectrumOptions) -> Result<(Spectra, Vec<Remark>)> {
@@ -18,10 +18,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<(Spectra, Vec<Remark>)> {
 
 /// Each spectrum's D_l at l = 2, rounded.
 fn quadrupoles((spectra, _): (Spectra, Vec<Remark>)) -> Vec<(Pair, f64)> {
-    spectra
-        .iter()
-        .map(|(pair, cl)| (pair, (cl[2] * 6.0 / TAU * 1e6).round() / 1e6))
-        .collect()
+    spectra.iter().map(|(pair, cl)| (pair, (cl[2] * 6.0 / TAU * 1e6).round() / 1e6)).collect()
 }
 
 const SKY: [(Pair, f64); 4] = [(TT, 1000.5), (EE, 2.0), (BB, 3.0), (TE, 4.0)];
@@ -42,10 +39,7 @@ fn text_layouts_go_by_their_headers() {
 
 #[test]
 fn text_reads_the_same_however_it_was_saved() {
-    let utf16: Vec<_> = format!("\u{feff}{CAMB}")
-        .encode_utf16()
-        .flat_map(u16::to_le_bytes)
-        .collect();
+    let utf16: Vec<_> = format!("\u{feff}{CAMB}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [
         utf16,
         format!("\u{feff}{CAMB}").into(),
@@ -54,18 +48,10 @@ fn text_reads_the_same_however_it_was_saved() {
         CAMB.replace('\n', "\r").into(),
         CAMB.replace(' ', ",").into(),
         CAMB.replace(' ', ";").replace('.', ",").into(),
-        CAMB.replace(' ', "\t")
-            .replace('.', ",")
-            .replace('-', "\u{2212}")
-            .into(),
+        CAMB.replace(' ', "\t").replace('.', ",").replace('-', "\u{2212}").into(),
         gzip(CAMB.as_bytes()),
     ] {
-        assert_eq!(
-            read(&bytes).unwrap(),
-            read(CAMB).unwrap(),
-            "{}",
-            String::from_utf8_lossy(&bytes)
-        );
+        assert_eq!(read(&bytes).unwrap(), read(CAMB).unwrap(), "{}", String::from_utf8_lossy(&bytes));
     }
 }
 
@@ -81,34 +67,16 @@ fn without_a_header_the_reading_is_stated_or_the_file_refused() {
         assert_eq!(quadrupoles((spectra, remarks)), SKY);
     }
     let ambiguous = "2 7 8 9\n3 7 8 9";
-    assert_refused(
-        read(ambiguous),
-        ErrorKind::Ambiguous,
-        "name the file's columns",
-    );
+    assert_refused(read(ambiguous), ErrorKind::Ambiguous, "name the file's columns");
     assert_refused(read("0.5\n0.25"), ErrorKind::Ambiguous, "multipoles");
-    assert_refused(
-        read("# l TT EE\n2 1 2 3 4\n3 1 2 3 -4"),
-        ErrorKind::Ambiguous,
-        "names 3 columns",
-    );
+    assert_refused(read("# l TT EE\n2 1 2 3 4\n3 1 2 3 -4"), ErrorKind::Ambiguous, "names 3 columns");
     let named = |list| read_with(ambiguous, SpectrumOptions::new().columns(list));
-    assert_eq!(
-        quadrupoles(named("l,EE,-,TT").unwrap()),
-        [(TT, 9.0), (EE, 7.0)]
-    );
+    assert_eq!(quadrupoles(named("l,EE,-,TT").unwrap()), [(TT, 9.0), (EE, 7.0)]);
     assert_eq!(quadrupoles(named("TE").unwrap()), [(TE, 7.0)]);
     assert_refused(named("l,TQ"), ErrorKind::InvalidArgument, "'TQ'");
     assert_refused(named("TT,EE,BB,TE"), ErrorKind::InvalidArgument, "it has 4");
-    let plain = read_with(
-        ambiguous,
-        SpectrumOptions::new().columns("TT").quantity(Quantity::Cl),
-    )
-    .unwrap();
-    assert_eq!(
-        (plain.0.get(TT).unwrap(), plain.1.len()),
-        (&[0.0, 0.0, 7.0, 7.0][..], 0)
-    );
+    let plain = read_with(ambiguous, SpectrumOptions::new().columns("TT").quantity(Quantity::Cl)).unwrap();
+    assert_eq!((plain.0.get(TT).unwrap(), plain.1.len()), (&[0.0, 0.0, 7.0, 7.0][..], 0));
 }
 
 #[test]
@@ -117,12 +85,7 @@ fn measured_spectra_drop_their_errors_and_take_their_name_from_the_file() {
     let path = folder.path("COM_PowerSpect_CMB-TE-full_R3.01.txt");
     std::fs::write(&path, "# l Dl -dDl +dDl\n2.0e0 5 1 1\n3.0e0 6 1 1").unwrap();
     assert_eq!(
-        quadrupoles(
-            SpectrumFile::open(path)
-                .unwrap()
-                .read(&SpectrumOptions::new())
-                .unwrap()
-        ),
+        quadrupoles(SpectrumFile::open(path).unwrap().read(&SpectrumOptions::new()).unwrap()),
         [(TE, 5.0)]
     );
 }
@@ -137,31 +100,16 @@ fn bad_text_is_refused_with_its_line() {
     assert_refused(rows("2 1 1"), ErrorKind::BadValue, "twice");
     assert_refused(rows("30 1 1"), ErrorKind::BadValue, "jumps from 2 to 30");
     assert_refused(rows("3.5 1 1"), ErrorKind::BadValue, "binned");
-    assert_refused(
-        read("# l TT EE\n2 *** 1\n3 1 1"),
-        ErrorKind::Malformed,
-        "line 2",
-    );
+    assert_refused(read("# l TT EE\n2 *** 1\n3 1 1"), ErrorKind::Malformed, "line 2");
 }
 
 #[test]
 fn a_spoilt_first_or_last_row_is_never_dropped_unnoticed() {
-    assert_refused(
-        read("l,TT,EE\n#DIV/0!,1,1\n3,1,1"),
-        ErrorKind::Malformed,
-        "line 2",
-    );
-    assert_refused(
-        read("l,TT,EE\nabout 2,1,1\n3,1,1"),
-        ErrorKind::Malformed,
-        "line 2",
-    );
+    assert_refused(read("l,TT,EE\n#DIV/0!,1,1\n3,1,1"), ErrorKind::Malformed, "line 2");
+    assert_refused(read("l,TT,EE\nabout 2,1,1\n3,1,1"), ErrorKind::Malformed, "line 2");
     assert_refused(read("l TT\n2 1\n#N/A 1"), ErrorKind::Malformed, "line 3");
     let (_, remarks) = read("l TT\ntwo 1\n3 1").unwrap();
-    assert_eq!(
-        remarks[0].to_string(),
-        "assuming that line 2 is a title, not a row"
-    );
+    assert_eq!(remarks[0].to_string(), "assuming that line 2 is a title, not a row");
 }
 
 #[test]
@@ -177,37 +125,20 @@ fn comments_can_say_that_text_holds_plain_cl() {
 fn fits_spectra_go_by_name() {
     let values: Vec<_> = (0..9).map(|n| vec![f64::from(n)]).collect();
     let firsts = |names: &[&str]| {
-        let columns: Vec<_> = names
-            .iter()
-            .zip(&values)
-            .map(|(&name, values)| (name, "E24.16", &values[..]))
-            .collect();
-        read(fits(&[ascii_table(&columns, "")])).map(|(spectra, _)| {
-            spectra
-                .iter()
-                .map(|(pair, cl)| (pair, cl[0]))
-                .collect::<Vec<_>>()
-        })
+        let columns: Vec<_> =
+            names.iter().zip(&values).map(|(&name, values)| (name, "E24.16", &values[..])).collect();
+        read(fits(&[ascii_table(&columns, "")]))
+            .map(|(spectra, _)| spectra.iter().map(|(pair, cl)| (pair, cl[0])).collect::<Vec<_>>())
     };
     assert_eq!(
         firsts(&["C-G", "C-T", "G-T", "TEMPERATURE"]).unwrap(),
         [(TT, 3.0), (TE, 2.0), (TB, 1.0), (EB, 0.0)]
     );
     assert_eq!(firsts(&["GT", "TG"]).unwrap(), [(TE, 1.0), (ET, 0.0)]);
-    assert_eq!(
-        firsts(&["power spectrum"; 4]).unwrap(),
-        [(TT, 0.0), (EE, 1.0), (BB, 2.0), (TE, 3.0)]
-    );
-    assert_refused(
-        firsts(&["power spectrum"; 3]),
-        ErrorKind::Ambiguous,
-        "3 columns",
-    );
+    assert_eq!(firsts(&["power spectrum"; 4]).unwrap(), [(TT, 0.0), (EE, 1.0), (BB, 2.0), (TE, 3.0)]);
+    assert_refused(firsts(&["power spectrum"; 3]), ErrorKind::Ambiguous, "3 columns");
 
-    let julia = fits(&[binary_table(
-        &[("Index", "I", &[1.0, 2.0]), ("C_l", "D", &[5.0, 6.0])],
-        "",
-    )]);
+    let julia = fits(&[binary_table(&[("Index", "I", &[1.0, 2.0]), ("C_l", "D", &[5.0, 6.0])], "")]);
     assert_eq!(read(julia).unwrap().0.get(TT).unwrap(), [5.0, 6.0]);
     let numbered = binary_table(&[("ELL", "J", &[2.0]), ("TT", "D", &[5.0])], "");
     let (spectra, remarks) = read(fits(&[numbered])).unwrap();
@@ -221,16 +152,10 @@ fn fits_spectra_go_by_name() {
 fn written_spectra_read_back_without_remarks() {
     let folder = Folder::new();
     let output = folder.output("cl");
-    let spectra = Spectra::new()
-        .with(ET, vec![0.0, -1e-300])
-        .with(TT, ramp(0, 48))
-        .with_unit("(mK)^2");
+    let spectra = Spectra::new().with(ET, vec![0.0, -1e-300]).with(TT, ramp(0, 48)).with_unit("(mK)^2");
     assert_eq!(spectra.map_unit(), Some("mK"));
-    let writer = SpectrumWriter::new().metadata(
-        Metadata::new()
-            .integer("NSIDE", 2, "")
-            .history("l TT EE\n1 2 3"),
-    );
+    let writer =
+        SpectrumWriter::new().metadata(Metadata::new().integer("NSIDE", 2, "").history("l TT EE\n1 2 3"));
     let read_back = || read(std::fs::read(output.path()).unwrap()).unwrap();
     writer.write_fits(&output, &spectra).unwrap();
     assert_eq!(read_back(), (spectra.clone(), vec![]));
@@ -238,11 +163,7 @@ fn written_spectra_read_back_without_remarks() {
     assert_eq!(read_back(), (spectra.clone(), vec![]));
     writer.write_text(&output, &spectra, Quantity::Dl).unwrap();
     assert!((read_back().0.get(TT).unwrap()[47] - 47.0).abs() < 1e-13);
-    assert_refused(
-        writer.write_fits(&output, &Spectra::new()),
-        ErrorKind::InvalidArgument,
-        "no spectrum",
-    );
+    assert_refused(writer.write_fits(&output, &Spectra::new()), ErrorKind::InvalidArgument, "no spectrum");
 }
 
 #[test]
@@ -250,40 +171,21 @@ fn windows_come_from_tables_images_and_text() {
     let folder = Folder::new();
     let last = |bytes: Vec<u8>| {
         let window = Window::read(folder.file(bytes)).unwrap();
-        assert_eq!(
-            (window.lmax(), window.factors(Role::Intensity)[0]),
-            (4, 1.0)
-        );
+        assert_eq!((window.lmax(), window.factors(Role::Intensity)[0]), (4, 1.0));
         [Role::Intensity, Role::E, Role::B].map(|role| window.factors(role)[4])
     };
     let columns = [0.5, 0.25, 0.125].map(|last| [1.0, 1.0, 1.0, 1.0, last]);
     let table = binary_table(
-        &[
-            ("POLARIZATION", "D", &columns[1]),
-            ("TEMPERATURE", "D", &columns[0]),
-        ],
+        &[("POLARIZATION", "D", &columns[1]), ("TEMPERATURE", "D", &columns[0])],
         "EXTNAME='PIXEL WINDOW'",
     );
     assert_eq!(last(fits(&[table])), [0.5, 0.25, 0.25]);
-    let pixels = columns
-        .concat()
-        .into_iter()
-        .flat_map(f64::to_be_bytes)
-        .collect();
+    let pixels = columns.concat().into_iter().flat_map(f64::to_be_bytes).collect();
     assert_eq!(
-        last(
-            [
-                header("SIMPLE=T;BITPIX=-64;NAXIS=2;NAXIS1=5;NAXIS2=3"),
-                padded(pixels, 0)
-            ]
-            .concat()
-        ),
+        last([header("SIMPLE=T;BITPIX=-64;NAXIS=2;NAXIS1=5;NAXIS2=3"), padded(pixels, 0)].concat()),
         [0.5, 0.25, 0.125]
     );
     assert_eq!(last("1\n1\n1\n1\n0.5".into()), [0.5; 3]);
     assert_eq!(last("2 1 0.01\n3 1 0.01\n4 0.5 0.01".into()), [0.5; 3]);
-    assert_eq!(
-        last("# l T E B\n2 1 1 1\n3 1 1 1\n4 0.5 0.25 0.125".into()),
-        [0.5, 0.25, 0.125]
-    );
+    assert_eq!(last("# l T E B\n2 1 1 1\n3 1 1 1\n4 0.5 0.25 0.125".into()), [0.5, 0.25, 0.125]);
 }

@@ -4,8 +4,8 @@ use crate::coefficients::{m_major, value};
 use crate::samples::*;
 use std::fs;
 use wavemoth_io::{
-    AlmFile, AlmWriter, ErrorKind, MapFile, MapWriter, Metadata, Ordering, PixelMask, Precision,
-    Selection, UNSEEN,
+    AlmFile, AlmWriter, ErrorKind, MapFile, MapWriter, Metadata, Ordering, PixelMask, Precision, Selection,
+    UNSEEN,
 };
 
 #[test]
@@ -15,9 +15,8 @@ fn maps_read_back_with_their_masks() {
     for (nside, fields) in [(1, 1), (12, 2), (64, 3), (50, 4)] {
         let pixels = 12 * nside * nside;
         let values = ramp(1, fields * pixels);
-        let masks: Vec<_> = (0..fields)
-            .map(|field| PixelMask::from_fn(pixels, |pixel| pixel % 7 == field))
-            .collect();
+        let masks: Vec<_> =
+            (0..fields).map(|field| PixelMask::from_fn(pixels, |pixel| pixel % 7 == field)).collect();
         let expected: Vec<_> = values
             .iter()
             .enumerate()
@@ -31,15 +30,8 @@ fn maps_read_back_with_their_masks() {
                 .write(&output, &values)
                 .unwrap();
             let file = MapFile::open(output.path()).unwrap();
-            let (read, report) = file
-                .select(&Selection::all())
-                .unwrap()
-                .read::<f64>()
-                .unwrap();
-            assert!(
-                read == expected && report.missing() == masks,
-                "nside {nside}"
-            );
+            let (read, report) = file.select(&Selection::all()).unwrap().read::<f64>().unwrap();
+            assert!(read == expected && report.missing() == masks, "nside {nside}");
         }
     }
 }
@@ -49,18 +41,10 @@ fn a_map_has_the_bytes_that_the_standard_prescribes() {
     let folder = Folder::new();
     let output = folder.output("map.fits");
     let mask = [PixelMask::from_fn(12, |pixel| pixel == 1)];
-    MapWriter::new(1, 2)
-        .missing(&mask)
-        .write(&output, &ramp(0, 24))
-        .unwrap();
+    MapWriter::new(1, 2).missing(&mask).write(&output, &ramp(0, 24)).unwrap();
     let bytes = fs::read(output.path()).unwrap();
     assert_eq!(bytes.len(), 3 * 2880);
-    assert_eq!(
-        bytes[5760..][..40],
-        [0.0, 12.0, UNSEEN, UNSEEN, 2.0]
-            .map(f64::to_be_bytes)
-            .concat()
-    );
+    assert_eq!(bytes[5760..][..40], [0.0, 12.0, UNSEEN, UNSEEN, 2.0].map(f64::to_be_bytes).concat());
 }
 
 #[test]
@@ -82,20 +66,12 @@ fn any_text_leaves_a_valid_header() {
         .write(&output, &[0f32; 48])
         .unwrap();
     let bytes = fs::read(output.path()).unwrap();
-    assert!(
-        bytes[..bytes.len() - 2880]
-            .iter()
-            .all(|byte| (b' '..=b'~').contains(byte))
-    );
+    assert!(bytes[..bytes.len() - 2880].iter().all(|byte| (b' '..=b'~').contains(byte)));
     let file = MapFile::open(output.path()).unwrap();
     let cards = ["INPUT", "USER", "TOL", "COORDSYS"].map(|key| file.header_value(key).unwrap());
     assert_eq!(cards, [long.trim(), "Zo\\u{eb}\\n", "1.0E-13", "G"]);
     assert_eq!(
-        (
-            file.ordering(),
-            file.fields()[0].name(),
-            file.fields()[0].unit()
-        ),
+        (file.ordering(), file.fields()[0].name(), file.fields()[0].unit()),
         (Ordering::Nested, "a_b", Some("uK"))
     );
 }
@@ -104,53 +80,20 @@ fn any_text_leaves_a_valid_header() {
 fn a_refused_write_leaves_no_file() {
     let folder = Folder::new();
     let output = folder.output("map.fits");
-    let with_key = |key| {
-        MapWriter::new(1, 1)
-            .metadata(Metadata::new().integer(key, 1, ""))
-            .write(&output, &[0.0; 12])
-    };
+    let with_key =
+        |key| MapWriter::new(1, 1).metadata(Metadata::new().integer(key, 1, "")).write(&output, &[0.0; 12]);
+    assert_refused(with_key("NSIDE"), ErrorKind::InvalidArgument, "set by the writer");
+    assert_refused(with_key("TSCAL1"), ErrorKind::InvalidArgument, "set by the writer");
+    assert_refused(with_key("MUCH TOO LONG"), ErrorKind::InvalidArgument, "keyword");
+    assert_refused(MapWriter::new(1, 1).write(&output, &[0.0; 13]), ErrorKind::InvalidArgument, "13 values");
+    assert_refused(MapWriter::new(0, 1).preflight(&output), ErrorKind::Limit, "nside 0");
+    assert_refused(MapWriter::new(1, 0).preflight(&output), ErrorKind::InvalidArgument, "fields");
     assert_refused(
-        with_key("NSIDE"),
-        ErrorKind::InvalidArgument,
-        "set by the writer",
-    );
-    assert_refused(
-        with_key("TSCAL1"),
-        ErrorKind::InvalidArgument,
-        "set by the writer",
-    );
-    assert_refused(
-        with_key("MUCH TOO LONG"),
-        ErrorKind::InvalidArgument,
-        "keyword",
-    );
-    assert_refused(
-        MapWriter::new(1, 1).write(&output, &[0.0; 13]),
-        ErrorKind::InvalidArgument,
-        "13 values",
-    );
-    assert_refused(
-        MapWriter::new(0, 1).preflight(&output),
-        ErrorKind::Limit,
-        "nside 0",
-    );
-    assert_refused(
-        MapWriter::new(1, 0).preflight(&output),
-        ErrorKind::InvalidArgument,
-        "fields",
-    );
-    assert_refused(
-        MapWriter::new(1, 1)
-            .precision(Precision::F32)
-            .write(&output, &[1e300; 12]),
+        MapWriter::new(1, 1).precision(Precision::F32).write(&output, &[1e300; 12]),
         ErrorKind::BadValue,
         "f32",
     );
-    assert_refused(
-        AlmWriter::new(2, 3, 1).preflight(&output),
-        ErrorKind::InvalidArgument,
-        "mmax 3",
-    );
+    assert_refused(AlmWriter::new(2, 3, 1).preflight(&output), ErrorKind::InvalidArgument, "mmax 3");
     assert_eq!(folder.names(), [""; 0]);
 }
 
@@ -165,21 +108,13 @@ fn pixel_ranges_add_up_to_the_whole_file() {
         writer.write(&whole, &values).unwrap();
         let pending = writer.begin(&parts).unwrap();
         for range in [5000..pixels, 10..20, 20..20, 0..10, 1024..5000, 20..1024] {
-            let part: Vec<_> = values
-                .chunks(pixels)
-                .flat_map(|field| &field[range.clone()])
-                .copied()
-                .collect();
+            let part: Vec<_> =
+                values.chunks(pixels).flat_map(|field| &field[range.clone()]).copied().collect();
             writer
-                .write_pixels(
-                    pending.temporary_path(),
-                    range.start as u64..range.end as u64,
-                    &part,
-                )
+                .write_pixels(pending.temporary_path(), range.start as u64..range.end as u64, &part)
                 .unwrap();
         }
-        let stranger =
-            MapWriter::new(nside, 1).write_pixels(pending.temporary_path(), 0..1, &[0.0]);
+        let stranger = MapWriter::new(nside, 1).write_pixels(pending.temporary_path(), 0..1, &[0.0]);
         assert_refused(stranger, ErrorKind::InvalidArgument, "same settings");
         pending.commit().unwrap();
         assert!(fs::read(whole.path()).unwrap() == fs::read(parts.path()).unwrap());
@@ -197,38 +132,23 @@ fn coefficients_read_back_and_orders_add_up_to_the_whole_file() {
             .collect::<Vec<_>>()
     };
     for precision in [Precision::F32, Precision::F64] {
-        let writer = AlmWriter::new(20, 5, 3)
-            .precision(precision)
-            .metadata(Metadata::new().unit("K"))
-            .threads(2);
+        let writer =
+            AlmWriter::new(20, 5, 3).precision(precision).metadata(Metadata::new().unit("K")).threads(2);
         writer.write(&whole, &fields(m_major(20, 5))).unwrap();
         let file = AlmFile::open(whole.path()).unwrap();
         assert_eq!(
-            (
-                file.lmax(),
-                file.mmax(),
-                file.fields()[2].name(),
-                file.fields()[2].unit()
-            ),
+            (file.lmax(), file.mmax(), file.fields()[2].name(), file.fields()[2].unit()),
             (20, 5, "B", Some("K"))
         );
         assert_eq!(
-            file.select(&Selection::default())
-                .unwrap()
-                .read::<f64>()
-                .unwrap(),
+            file.select(&Selection::default()).unwrap().read::<f64>().unwrap(),
             fields(m_major(20, 5))
         );
 
         let pending = writer.begin(&parts).unwrap();
         for orders in [&[5, 0, 2][..], &[], &[1, 3, 4]] {
-            let modes = orders
-                .iter()
-                .flat_map(|&m| (m..=20).map(move |l| (l, m)))
-                .collect();
-            writer
-                .write_orders(pending.temporary_path(), orders, &fields(modes))
-                .unwrap();
+            let modes = orders.iter().flat_map(|&m| (m..=20).map(move |l| (l, m))).collect();
+            writer.write_orders(pending.temporary_path(), orders, &fields(modes)).unwrap();
         }
         pending.commit().unwrap();
         assert!(fs::read(whole.path()).unwrap() == fs::read(parts.path()).unwrap());
@@ -240,16 +160,8 @@ fn indices_beyond_32_bits_are_written_in_64() {
     let folder = Folder::new();
     let output = folder.output("alm.fits");
     let values: Vec<_> = m_major(70_000, 0).into_iter().map(value).collect();
-    AlmWriter::new(70_000, 0, 1)
-        .write(&output, &values)
-        .unwrap();
+    AlmWriter::new(70_000, 0, 1).write(&output, &values).unwrap();
     let file = AlmFile::open(output.path()).unwrap();
     assert_eq!(file.header_value("TFORM1"), Some("K"));
-    assert!(
-        file.select(&Selection::default())
-            .unwrap()
-            .read::<f64>()
-            .unwrap()
-            == values
-    );
+    assert!(file.select(&Selection::default()).unwrap().read::<f64>().unwrap() == values);
 }

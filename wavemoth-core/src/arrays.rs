@@ -1,0 +1,186 @@
+//! Callers' arrays: f32 or f64, stacked or interleaved, read and written in small pieces as f64.
+
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use crate::memory::{Cell, cells_f32, cells_f64};
+use crate::simd::{Block, prefetch};
+
+/// `f32` or `f64`: the precision of maps and coefficients. Sums are always made in `f64`.
+pub trait Real: private::Sealed {}
+
+impl Real for f32 {}
+impl Real for f64 {}
+
+mod private {
+    use super::{Source, Target, cells_f32, cells_f64};
+
+    pub trait Sealed: bytemuck::Pod + Into<f64> + Send + Sync {
+        const EPSILON: f64;
+
+        fn from_f64(value: f64) -> Self;
+        fn source(values: &[Self]) -> Source<'_>;
+        fn target(values: &mut [Self]) -> Target<'_>;
+    }
+
+    impl Sealed for f32 {
+        const EPSILON: f64 = f32::EPSILON as f64;
+
+        fn from_f64(value: f64) -> Self {
+            value as f32
+        }
+
+        fn source(values: &[Self]) -> Source<'_> {
+            Source::F32(values)
+        }
+
+        fn target(values: &mut [Self]) -> Target<'_> {
+            Target::F32(cells_f32(values))
+        }
+    }
+
+    impl Sealed for f64 {
+        const EPSILON: f64 = f64::EPSILON;
+
+        fn from_f64(value: f64) -> Self {
+            value
+        }
+
+        fn source(values: &[Self]) -> Source<'_> {
+            Source::F64(values)
+        }
+
+        fn target(values: &mut [Self]) -> Target<'_> {
+            Target::F64(cells_f64(values))
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    F32(&'a [f32]),
+    F64(&'a [f64]),
+}
+
+#[derive(Clone, Copy)]
+pub enum Target<'a> {
+    F32(&'a [AtomicU32]),
+    F64(&'a [AtomicU64]),
+}
+
+/// Runs `$body` with `$values` bound to the slice of either precision.
+macro_rules! either {
+    ($kind:ident($from:expr), $values:ident => $body:expr) => {
+        match $from {
+            $kind::F32($values) => $body,
+            $kind::F64($values) => $body,
+        }
+    };
+}
+
+/// Several arrays of equal length in one slice. Elements are real or complex.
+#[derive(Clone, Copy)]
+pub(crate) struct Arrays<V> {
+    values: V,
+    first_array: usize,
+    array_stride: usize,
+    element_stride: usize,
+}
+
+impl<V> Arrays<V> {
+    pub fn new(values: V, count: usize, len: usize, interleaved: bool) -> Self {
+        let (array_stride, element_stride) = if interleaved { (1, count) } else { (len, 1) };
+        Self { values, first_array: 0, array_stride, element_stride }
+    }
+
+    pub fn skip(self, arrays: usize) -> Self {
+        Self { first_array: self.first_array + arrays, ..self }
+    }
+
+    pub fn position(&self, array: usize, element: usize) -> usize {
+        (self.first_array + array) * self.array_stride + element * self.element_stride
+    }
+}
+
+#[allow(clippy::useless_conversion, reason = "each body serves f32 too")]
+impl Arrays<Source<'_>> {
+    pub fn read(&self, array: usize, first: usize, target: &mut [f64]) {
+        let start = self.position(array, first);
+        if self.element_stride == 1 {
+            either!(Source(self.values), values => {
+                target.iter_mut().zip(&values[start..]).for_each(|(to, &from)| *to = from.into());
+            });
+        } else {
+            self.read_scattered(array, first.., target);
+        }
+    }
+
+    pub fn read_scattered(&self, array: usize, elements: impl Iterator<Item = usize>, target: &mut [f64]) {
+        either!(Source(self.values), values => {
+            target.iter_mut().zip(elements).for_each(|(to, element)| *to = values[self.position(array, element)].into());
+        });
+    }
+
+    /// Reads complex elements into one lane, and fetches those `ahead` further on.
+    pub fn read_lane(
+        &self,
+        array: usize,
+        first: usize,
+        ahead: isize,
+        lane: usize,
+        target: &mut [[Block; 2]],
+    ) {
+        either!(Source(self.values), values => {
+            let elements = values.as_chunks::<2>().0[self.position(array, first)..].iter();
+            for ([re, im], element) in target.iter_mut().zip(elements.step_by(self.element_stride)) {
+                prefetch(std::ptr::from_ref(element).wrapping_offset(ahead * self.element_stride as isize));
+                (re[lane], im[lane]) = (element[0].into(), element[1].into());
+            }
+        });
+    }
+}
+
+impl Arrays<Target<'_>> {
+    pub fn write(&self, array: usize, first: usize, source: &[f64]) {
+        let start = self.position(array, first);
+        if self.element_stride == 1 {
+            either!(Target(self.values), cells => {
+                let (lines, tail) = cells[start..start + source.len()].as_chunks::<8>();
+                let (source_lines, source_tail) = source.as_chunks::<8>();
+                for (line, values) in lines.iter().zip(source_lines) {
+                    prefetch(line.as_ptr().wrapping_add(256));
+                    line.iter().zip(values).for_each(|(cell, &value)| cell.set(value));
+                }
+                tail.iter().zip(source_tail).for_each(|(cell, &value)| cell.set(value));
+            });
+        } else {
+            self.write_scattered(array, first.., source);
+        }
+    }
+
+    pub fn write_scattered(&self, array: usize, elements: impl Iterator<Item = usize>, source: &[f64]) {
+        either!(Target(self.values), cells => {
+            source.iter().zip(elements).for_each(|(&value, element)| cells[self.position(array, element)].set(value));
+        });
+    }
+
+    /// Writes or adds one lane to complex elements, and fetches those `ahead` further on.
+    pub fn write_lane(
+        &self,
+        array: usize,
+        first: usize,
+        ahead: isize,
+        lane: usize,
+        source: &[[Block; 2]],
+        add: bool,
+    ) {
+        either!(Target(self.values), cells => {
+            let elements = cells.as_chunks::<2>().0[self.position(array, first)..].iter();
+            for (parts, element) in source.iter().zip(elements.step_by(self.element_stride)) {
+                prefetch(std::ptr::from_ref(element).wrapping_offset(ahead * self.element_stride as isize));
+                for (cell, part) in element.iter().zip(parts) {
+                    cell.set(if add { cell.get() + part[lane] } else { part[lane] });
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,76 @@
+//! The compressed operator of one band of orders, and its application.
+//!
+//! A node of the tree stands for a range of terms, and holds their sum on its *skeleton* rings
+//! only. Chunk by chunk, a small matrix interpolates from those to the other rings of its parent,
+//! for every order of the band at once. A leaf makes its sum by recurrence from stored seeds.
+
+mod blob;
+mod interpolate;
+mod walk;
+
+use std::ops::Range;
+
+pub(crate) use blob::{BlobWriter, MAX_CHUNK};
+pub(crate) use walk::{Walk, WalkScratch};
+
+/// Interpolation on a run of consecutive rings of the parent.
+pub(crate) struct Chunk {
+    /// The parent's rings.
+    inputs: Range<usize>,
+    /// The node's own rings.
+    skeleton: Range<usize>,
+    /// Positions within `inputs`: of the skeleton, then of the rest, both rising.
+    positions: Box<[u8]>,
+    /// Where the matrix, `[rest][skeleton]`, lies in the blob, counted in doubles.
+    matrix: Range<usize>,
+}
+
+pub(crate) struct Node {
+    terms: Range<usize>,
+    /// How many of the parent's rings, from the pole, the node's functions vanish on.
+    dropped: usize,
+    chunks: Vec<Chunk>,
+    ring_count: usize,
+    body: Body,
+}
+
+enum Body {
+    /// The highest terms first.
+    Children(Vec<Node>),
+    Leaf {
+        pairs: Vec<u32>,
+        /// Where the seeds, `[group][family][ring][2][lane]`, start in the blob, counted in blocks.
+        seeds: usize,
+    },
+}
+
+/// What the structure of a blob must agree with.
+#[derive(Clone, Copy)]
+pub(crate) struct Extent {
+    pub pairs: usize,
+    pub terms: usize,
+    /// Groups times families.
+    pub channels: usize,
+}
+
+impl Node {
+    /// Rows that one channel needs while this node and those below it are at work.
+    fn stack_rows(&self) -> usize {
+        self.ring_count + self.children().iter().map(Self::stack_rows).max().unwrap_or(0)
+    }
+
+    fn children(&self) -> &[Node] {
+        match &self.body {
+            Body::Children(children) => children,
+            Body::Leaf { .. } => &[],
+        }
+    }
+
+    /// Multiply-adds per lane of one channel: in interpolation, and in leaves.
+    pub fn cost(&self) -> [u64; 2] {
+        let entries: usize = self.chunks.iter().map(|chunk| chunk.matrix.len()).sum();
+        let leaf = if self.children().is_empty() { 6 * self.ring_count * (self.terms.len() + 1) } else { 0 };
+        let own = [4 * entries as u64, leaf as u64];
+        self.children().iter().map(Self::cost).fold(own, |sum, child| [sum[0] + child[0], sum[1] + child[1]])
+    }
+}

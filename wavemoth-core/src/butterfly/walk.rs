@@ -1,0 +1,247 @@
+//! Applies a band's tree, depth first, to several channels at once.
+//!
+//! A node's rows are `[channel][ring]`, and lie on a stack. Synthesis reads the blob forwards and
+//! the adjoint backwards, and each kernel fetches the data a fixed distance further on.
+
+use std::ops::Range;
+
+use super::interpolate::{Interpolation, anterpolate, interpolate};
+use super::{Body, Chunk, MAX_CHUNK, Node};
+use crate::legendre::{Basis, Input, Latitude, LeafRings, Output, Terms, project_leaf, sum_leaf};
+use crate::memory::Buffer;
+use crate::simd::{Block, LANES};
+use crate::spectra::{Row, Strip, Window, ZERO_ROW};
+use crate::{Result, Simd};
+
+/// Bytes: more than most matrices, and far less than the second-level cache.
+const AHEAD: isize = 40 << 10;
+
+/// Channels that share one pass over the matrices. More would push the rows out of the cache.
+const CHANNELS_PER_PASS: usize = 4;
+
+#[derive(Default)]
+pub(crate) struct WalkScratch {
+    pub stack: Buffer<Row>,
+    leaf: LeafScratch,
+}
+
+#[derive(Default)]
+struct LeafScratch {
+    terms: Terms,
+    latitudes: Vec<Latitude>,
+}
+
+/// A band, as far as one transform needs it.
+pub(crate) struct Walk<'a> {
+    pub simd: Simd,
+    pub basis: Basis,
+    pub latitudes: &'a [Latitude],
+    pub root: &'a Node,
+    pub blob: &'a [Block],
+    /// From the band's first order.
+    pub orders: Range<usize>,
+    /// Subtrees beyond this many terms are skipped.
+    pub terms: usize,
+    /// Whether the band's groups are those of the spectra.
+    pub aligned: bool,
+}
+
+/// A walk over some of the band's groups.
+struct Pass<'a> {
+    walk: &'a Walk<'a>,
+    window: Window,
+    channels: usize,
+    ahead: isize,
+}
+
+impl Walk<'_> {
+    fn passes(&self, depth: usize, ahead: isize) -> impl Iterator<Item = Pass<'_>> {
+        let width = (CHANNELS_PER_PASS / depth).max(1) * LANES;
+        self.orders.clone().step_by(width).map(move |first| {
+            let orders = first..(first + width).min(self.orders.end);
+            let window = Window { orders, slots: 0..depth, aligned: self.aligned };
+            Pass { walk: self, channels: window.channels(), window, ahead }
+        })
+    }
+
+    pub fn synthesise(&self, input: &Input, strip: &mut Strip, scratch: &mut WalkScratch) -> Result<()> {
+        for pass in self.passes(strip.depth, AHEAD) {
+            let (rows, stack) = pass.root_rows(&mut scratch.stack)?;
+            pass.evaluate(self.root, input, rows, stack, &mut scratch.leaf);
+            if self.aligned {
+                strip.clear(&pass.window, 0..self.root.dropped);
+            }
+            for chunk in &self.root.chunks {
+                if strip.reaches(&pass.window, chunk.inputs.end - 1) {
+                    pass.interpolate(chunk, rows, &mut stack[..pass.channels * chunk.inputs.len()], 0, false);
+                    strip.store(self.simd, &pass.window, chunk.inputs.clone(), stack);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn project(&self, strip: &mut Strip, output: &Output, scratch: &mut WalkScratch) -> Result<()> {
+        for pass in self.passes(strip.depth, -AHEAD) {
+            let (rows, stack) = pass.root_rows(&mut scratch.stack)?;
+            for chunk in self.root.chunks.iter().rev() {
+                let loaded = &mut stack[..pass.channels * chunk.inputs.len()];
+                strip.load(self.simd, &pass.window, chunk.inputs.clone(), loaded);
+                pass.anterpolate(chunk, loaded, 0, rows);
+            }
+            strip.squares += pass.project(self.root, output, rows, stack, &mut scratch.leaf);
+        }
+        Ok(())
+    }
+}
+
+impl Pass<'_> {
+    /// The root's rows, and a stack that holds its subtrees or one chunk of all rings.
+    fn root_rows<'s>(&self, stack: &'s mut Buffer<Row>) -> Result<(&'s mut [Row], &'s mut [Row])> {
+        let root = self.walk.root;
+        let rows = root.stack_rows().max(root.ring_count + MAX_CHUNK);
+        Ok(stack.get(self.channels * rows)?.split_at_mut(self.channels * root.ring_count))
+    }
+
+    fn interpolation<'c>(&'c self, chunk: &'c Chunk) -> Interpolation<'c> {
+        let (skeleton, rest) = chunk.positions.split_at(chunk.skeleton.len());
+        let matrix = &bytemuck::cast_slice(self.walk.blob)[chunk.matrix.clone()];
+        Interpolation { skeleton, rest, matrix, ahead: self.ahead }
+    }
+
+    /// `first` is where the chunk lies in each channel of `parent`.
+    fn interpolate(&self, chunk: &Chunk, rows: &[Row], parent: &mut [Row], first: usize, add: bool) {
+        let interpolation = self.interpolation(chunk);
+        let (own_count, parent_count) = (rows.len() / self.channels, parent.len() / self.channels);
+        for channel in 0..self.channels {
+            let skeleton = &rows[channel * own_count..][chunk.skeleton.clone()];
+            let target = &mut parent[channel * parent_count + first..][..chunk.inputs.len()];
+            interpolate(self.walk.simd, &interpolation, skeleton, target, add);
+        }
+    }
+
+    fn anterpolate(&self, chunk: &Chunk, parent: &[Row], first: usize, rows: &mut [Row]) {
+        let interpolation = self.interpolation(chunk);
+        let (own_count, parent_count) = (rows.len() / self.channels, parent.len() / self.channels);
+        for channel in 0..self.channels {
+            let source = &parent[channel * parent_count + first..][..chunk.inputs.len()];
+            anterpolate(
+                self.walk.simd,
+                &interpolation,
+                source,
+                &mut rows[channel * own_count..][chunk.skeleton.clone()],
+            );
+        }
+    }
+
+    fn needed<'n>(&self, children: &'n [Node]) -> impl DoubleEndedIterator<Item = &'n Node> {
+        // The lowest child stays even without terms, so that some child writes the parent's rows.
+        children.iter().filter(|child| child.terms.start < self.walk.terms.max(1))
+    }
+
+    /// Leaves the node's sum in `rows`.
+    fn evaluate(
+        &self,
+        node: &Node,
+        input: &Input,
+        rows: &mut [Row],
+        stack: &mut [Row],
+        scratch: &mut LeafScratch,
+    ) {
+        let children = match &node.body {
+            Body::Children(children) => children,
+            Body::Leaf { pairs, seeds } => {
+                return self.for_each_channel(
+                    node,
+                    pairs,
+                    *seeds,
+                    scratch,
+                    |terms, rings, map, family, own| {
+                        if family == 0 {
+                            terms.read(self.walk.simd, input, map);
+                        }
+                        let (steps, factors) = terms.family(family);
+                        sum_leaf(self.walk.simd, &steps, rings, factors, &mut rows[own]);
+                    },
+                );
+            }
+        };
+        for (index, child) in self.needed(children).enumerate() {
+            let (child_rows, stack) = stack.split_at_mut(self.channels * child.ring_count);
+            self.evaluate(child, input, child_rows, stack, scratch);
+            if index == 0 {
+                for channel in 0..self.channels {
+                    rows[channel * node.ring_count..][..child.dropped].fill(ZERO_ROW);
+                }
+            }
+            for chunk in &child.chunks {
+                self.interpolate(chunk, child_rows, rows, chunk.inputs.start, index > 0);
+            }
+        }
+    }
+
+    /// The transpose of [`Self::evaluate`]. Returns the sum of what [`Terms::write`] does.
+    fn project(
+        &self,
+        node: &Node,
+        output: &Output,
+        rows: &[Row],
+        stack: &mut [Row],
+        scratch: &mut LeafScratch,
+    ) -> f64 {
+        let mut squares = 0.0;
+        let children = match &node.body {
+            Body::Children(children) => children,
+            Body::Leaf { pairs, seeds } => {
+                self.for_each_channel(node, pairs, *seeds, scratch, |terms, rings, map, family, own| {
+                    let (steps, projections) = terms.family(family);
+                    project_leaf(self.walk.simd, &steps, rings, &rows[own], projections);
+                    if family + 1 == self.walk.basis.families() {
+                        squares += terms.write(self.walk.simd, output, map);
+                    }
+                });
+                return squares;
+            }
+        };
+        for child in self.needed(children).rev() {
+            let (child_rows, stack) = stack.split_at_mut(self.channels * child.ring_count);
+            for chunk in child.chunks.iter().rev() {
+                self.anterpolate(chunk, rows, chunk.inputs.start, child_rows);
+            }
+            squares += self.project(child, output, child_rows, stack, scratch);
+        }
+        squares
+    }
+
+    /// Calls `visit(terms, rings, map, family, the channel's rows)` with the recurrence prepared.
+    fn for_each_channel(
+        &self,
+        leaf: &Node,
+        pairs: &[u32],
+        seeds: usize,
+        scratch: &mut LeafScratch,
+        mut visit: impl FnMut(&mut Terms, &LeafRings, usize, usize, Range<usize>),
+    ) {
+        let Walk { simd, basis, latitudes, blob, .. } = *self.walk;
+        let (count, families, depth) = (pairs.len(), basis.families(), self.window.slots.len());
+        scratch.latitudes.clear();
+        scratch.latitudes.extend(pairs.iter().map(|&pair| latitudes[pair as usize]));
+        let seeds = blob[seeds..].as_chunks::<2>().0;
+        let orders = &self.window.orders;
+        let mut groups: Vec<(usize, usize)> = orders.clone().step_by(LANES).enumerate().collect();
+        if self.ahead < 0 {
+            groups.reverse();
+        }
+        for (nth, first) in groups {
+            let terms = leaf.terms.start..leaf.terms.end.min(self.walk.terms);
+            scratch.terms.prepare(simd, basis, first..(first + LANES).min(orders.end), terms);
+            let group = (first - self.walk.orders.start) / LANES;
+            for slot in 0..depth {
+                let (map, family, channel) = (slot / families, slot % families, nth * depth + slot);
+                let seeds = &seeds[(group * families + family) * count..][..count];
+                let rings = LeafRings { latitudes: &scratch.latitudes, seeds, ahead: self.ahead };
+                visit(&mut scratch.terms, &rings, map, family, channel * count..(channel + 1) * count);
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The compressor's choices: where the tree stops, how large chunks are, and what is negligible.
+//!
+//! A chunk's rank exceeds its share of the functions by an overhead of about two rings per digit of
+//! accuracy. Work per level is least when the overhead is about half the rank, so all sizes here
+//! grow with the digits. The factors were tuned on operation counts at lmax 4096.
+
+use std::ops::Range;
+
+use crate::Recipe;
+use crate::butterfly::MAX_CHUNK;
+use crate::precise::power_of_two;
+
+/// Over a longer leaf a function can grow from below the range of f64 to a size that matters.
+const MAX_LEAF_TERMS: f64 = 128.0;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
+
+pub(crate) struct Shape {
+    digits: f64,
+    leaf_terms: usize,
+    /// Rows of a sketch.
+    pub(super) sketch_rows: usize,
+    /// The error of one interpolation on its worst ring, relative to a function's rms on the sphere.
+    pub(super) threshold: f64,
+    /// Matrix entries are rounded to multiples of this, and seeds to this relative step. The zero
+    /// bits let a mirror compress them.
+    pub(super) matrix_step: f64,
+    pub(super) seed_step: f64,
+}
+
+fn power_of_two_below(value: f64) -> f64 {
+    power_of_two(libm::ilogb(value))
+}
+
+impl Shape {
+    pub fn new(recipe: &Recipe) -> Self {
+        let tolerance = recipe.tolerance();
+        let digits = 0.5 - libm::log10(tolerance);
+        let mut shape = Self {
+            digits,
+            leaf_terms: (knob("K_LEAF", 6.0) * digits * recipe.rho()).clamp(4.0, MAX_LEAF_TERMS) as usize,
+            sketch_rows: 0,
+            threshold: knob("K_THR", 0.3) * tolerance,
+            matrix_step: power_of_two_below(tolerance / 40.0),
+            seed_step: power_of_two_below(tolerance / 1000.0),
+        };
+        shape.sketch_rows = (knob("K_S", 10.0) * digits) as usize + 32;
+        shape
+    }
+
+    pub(super) fn tightened(mut self, factor: f64) -> Self {
+        self.threshold *= factor;
+        self.matrix_step = power_of_two_below(self.matrix_step * factor);
+        self.seed_step = power_of_two_below(self.seed_step * factor);
+        self
+    }
+
+    /// Where a node divides its terms, unless it is a leaf.
+    pub(super) fn split(&self, terms: &Range<usize>) -> Option<usize> {
+        (terms.len() > self.leaf_terms).then(|| terms.start + terms.len() / 2)
+    }
+
+    pub(super) fn leaves(&self, terms: Range<usize>) -> Vec<Range<usize>> {
+        match self.split(&terms) {
+            Some(middle) => [self.leaves(terms.start..middle), self.leaves(middle..terms.end)].concat(),
+            None => vec![terms],
+        }
+    }
+
+    pub fn leaf_count(&self, terms: usize) -> usize {
+        self.leaves(0..terms).len()
+    }
+
+    /// Rings per chunk. The last chunk of a node can have half as many again.
+    pub(super) fn chunk(&self, is_root: bool, height: usize) -> usize {
+        let per_digit = if height == 0 {
+            knob("K_C0", 10.0)
+        } else if is_root {
+            knob("K_CR", 8.0)
+        } else if height == 1 {
+            knob("K_C1", 9.0)
+        } else {
+            knob("K_C", 9.0)
+        };
+        ((per_digit * self.digits) as usize).clamp(24, MAX_CHUNK * 2 / 3)
+    }
+
+    /// Estimates for a band with these terms and live ring pairs: matrix entries, and seeded rings.
+    pub fn estimate(&self, terms: usize, pairs: usize) -> (f64, f64) {
+        let leaves = self.leaf_count(terms) as f64;
+        let freedom = terms.min(pairs) as f64;
+        let entries = self.digits * (8.0 * freedom * libm::log2(leaves) + 2.2 * pairs as f64);
+        (entries, (2.0 * freedom + 2.0 * self.digits * leaves).min(leaves * pairs as f64))
+    }
+
+    /// Bytes that building a band takes, beside twice its blob.
+    pub fn working_memory(&self, terms: usize, pairs: usize, tracks: usize) -> usize {
+        let leaves = self.leaf_count(terms);
+        let record = 8 * (self.sketch_rows + 2 * tracks.next_multiple_of(8));
+        let waiting = (leaves.ilog2() as usize + 2) * self.chunk(false, 0) * 3 / 2;
+        leaves * record * waiting.min(pairs * 4) + tracks * (terms * 160 + pairs * 120)
+    }
+}
+pub fn knob_emphasis() -> f64 {
+    static K: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
+    *K.get_or_init(|| knob("K_EMPH", 16.0))
+}

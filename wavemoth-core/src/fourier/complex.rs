@@ -1,0 +1,215 @@
+//! Complex vectors, complex arrays with their parts apart, and points on the unit circle.
+
+use std::f64::consts::TAU;
+use std::ops::{Add, Mul, Sub};
+
+use num_complex::Complex;
+
+use crate::precise::Double;
+use crate::simd::{Block, LANES, Vector};
+
+/// Eight complex numbers.
+#[derive(Clone, Copy)]
+pub(super) struct Cx<V> {
+    pub re: V,
+    pub im: V,
+}
+
+impl<V: Vector> Cx<V> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { re: V::zero(), im: V::zero() }
+    }
+
+    #[inline(always)]
+    pub fn splat(value: Complex<f64>) -> Self {
+        Self { re: V::splat(value.re), im: V::splat(value.im) }
+    }
+
+    #[inline(always)]
+    pub fn halves(low: Complex<f64>, high: Complex<f64>) -> Self {
+        Self { re: V::halves(low.re, high.re), im: V::halves(low.im, high.im) }
+    }
+
+    /// From two consecutive blocks.
+    #[inline(always)]
+    pub fn load(parts: &[Block]) -> Self {
+        Self { re: V::load(&parts[0]), im: V::load(&parts[1]) }
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self { re: self.re, im: -self.im }
+    }
+
+    /// Exchanging the parts before and after a Fourier transform reverses its direction.
+    #[inline(always)]
+    pub fn swapped(self) -> Self {
+        Self { re: self.im, im: self.re }
+    }
+
+    #[inline(always)]
+    pub fn reversed(self) -> Self {
+        Self { re: self.re.reversed(), im: self.im.reversed() }
+    }
+
+    #[inline(always)]
+    pub fn scaled(self, factor: V) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// `self + factor other`
+    #[inline(always)]
+    pub fn add_scaled(self, factor: f64, other: Self) -> Self {
+        let factor = V::splat(factor);
+        Self { re: factor.mul_add(other.re, self.re), im: factor.mul_add(other.im, self.im) }
+    }
+
+    /// `self + i other`
+    #[inline(always)]
+    pub fn add_i(self, other: Self) -> Self {
+        Self { re: self.re - other.im, im: self.im + other.re }
+    }
+
+    /// `self - i other`
+    #[inline(always)]
+    pub fn sub_i(self, other: Self) -> Self {
+        Self { re: self.re + other.im, im: self.im - other.re }
+    }
+
+    #[inline(always)]
+    pub fn transpose(rows: [Self; LANES]) -> [Self; LANES] {
+        let (mut re, mut im, mut result) = ([V::zero(); LANES], [V::zero(); LANES], rows);
+        for (index, row) in rows.iter().enumerate() {
+            (re[index], im[index]) = (row.re, row.im);
+        }
+        let (re, im) = (V::transpose(re), V::transpose(im));
+        for (index, row) in result.iter_mut().enumerate() {
+            *row = Self { re: re[index], im: im[index] };
+        }
+        result
+    }
+}
+
+impl<V: Vector> Add for Cx<V> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<V: Vector> Sub for Cx<V> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<V: Vector> Mul for Cx<V> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            re: self.re.mul_sub(other.re, self.im * other.im),
+            im: self.re.mul_add(other.im, self.im * other.re),
+        }
+    }
+}
+
+/// A complex array, as its real and its imaginary parts.
+pub(super) struct Planes<'a> {
+    pub re: &'a mut [Block],
+    pub im: &'a mut [Block],
+}
+
+impl Planes<'_> {
+    #[inline(always)]
+    pub fn blocks(&mut self, range: std::ops::Range<usize>) -> Planes<'_> {
+        Planes { re: &mut self.re[range.clone()], im: &mut self.im[range] }
+    }
+
+    #[inline(always)]
+    pub fn swapped(&mut self) -> Planes<'_> {
+        Planes { re: self.im, im: self.re }
+    }
+
+    #[inline(always)]
+    pub fn parts(&mut self) -> [&mut [f64]; 2] {
+        [bytemuck::cast_slice_mut(self.re), bytemuck::cast_slice_mut(self.im)]
+    }
+
+    #[inline(always)]
+    pub fn get<V: Vector>(&self, block: usize) -> Cx<V> {
+        Cx { re: V::load(&self.re[block]), im: V::load(&self.im[block]) }
+    }
+
+    #[inline(always)]
+    pub fn set<V: Vector>(&mut self, block: usize, value: Cx<V>) {
+        value.re.store(&mut self.re[block]);
+        value.im.store(&mut self.im[block]);
+    }
+
+    /// The eight elements from `start`.
+    #[inline(always)]
+    pub fn get_at<V: Vector>(&mut self, start: usize) -> Cx<V> {
+        let [re, im] = self.parts();
+        Cx { re: V::load_at(re, start), im: V::load_at(im, start) }
+    }
+
+    #[inline(always)]
+    pub fn set_at<V: Vector>(&mut self, start: usize, value: Cx<V>) {
+        let [re, im] = self.parts();
+        value.re.store_at(re, start);
+        value.im.store_at(im, start);
+    }
+}
+
+/// Eight complex numbers, ready for [`Cx::load`].
+pub(super) fn lanes(value: impl FnMut(usize) -> Complex<f64>) -> [Block; 2] {
+    let values: [Complex<f64>; LANES] = std::array::from_fn(value);
+    [Block(values.map(|value| value.re)), Block(values.map(|value| value.im))]
+}
+
+/// `exp(2 pi i turns)`, correct to the last digit or so, however many the turns.
+pub(super) fn unit(turns: Double) -> Complex<f64> {
+    let quarters = (4.0 * turns.hi).round();
+    let (sin, cos) = (TAU * ((turns.hi - quarters / 4.0) + turns.lo)).sin_cos();
+    match (quarters as i64).rem_euclid(4) {
+        0 => Complex::new(cos, sin),
+        1 => Complex::new(-sin, cos),
+        2 => Complex::new(-cos, -sin),
+        _ => Complex::new(sin, -cos),
+    }
+}
+
+/// `exp(2 pi i power / order)`
+pub(super) fn root(power: usize, order: usize) -> Complex<f64> {
+    unit(Double::ratio((power % order) as f64, order as f64))
+}
+
+/// All roots of unity of one order, as products from two short tables.
+pub(super) struct Roots {
+    fine: Vec<Complex<f64>>,
+    coarse: Vec<Complex<f64>>,
+}
+
+impl Roots {
+    const FINE: usize = 64;
+
+    pub fn new(order: usize) -> Self {
+        Self {
+            fine: (0..Self::FINE.min(order)).map(|power| root(power, order)).collect(),
+            coarse: (0..order).step_by(Self::FINE).map(|power| root(power, order)).collect(),
+        }
+    }
+
+    /// For a power below the order.
+    pub fn get(&self, power: usize) -> Complex<f64> {
+        self.coarse[power / Self::FINE] * self.fine[power % Self::FINE]
+    }
+}

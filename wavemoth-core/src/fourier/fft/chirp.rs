@@ -1,0 +1,145 @@
+//! Any length `n = 4 m`, as in the polar caps of HEALPix, by Bluestein's method (1970).
+//!
+//! The elements `4k + c` form four transforms of length m. Each is a convolution with the chirp
+//! `w(k) = exp(pi i k^2 / m)`: `X(j) = w(j) sum of x(k) w(k) conj(w(j - k))`, made cyclic at a
+//! smooth length `2h >= 2m`. Its even frequencies take lanes 0 to 3 and its odd ones lanes 4 to 7,
+//! which leaves eight convolutions of length h. A transform of length 4 then joins the four.
+
+use std::sync::Arc;
+
+use num_complex::Complex;
+
+use super::butterflies::transform;
+use super::lanewise::{self, Lanewise};
+use super::tile_starts;
+use crate::Simd;
+use crate::fourier::complex::{Cx, Planes, Roots, lanes, root};
+use crate::simd::{Block, LANES, Vector, dispatch, prefetch};
+
+/// The real and the imaginary parts of a table.
+type Table = [Vec<f64>; 2];
+
+fn table(values: impl Iterator<Item = Complex<f64>>) -> Table {
+    let (re, im) = values.map(|value| (value.re, value.im)).unzip();
+    [re, im]
+}
+
+#[inline(always)]
+fn entry(table: &Table, index: usize) -> Complex<f64> {
+    Complex::new(table[0][index], table[1][index])
+}
+
+#[inline(always)]
+fn entries<V: Vector>(table: &Table, first: usize) -> Cx<V> {
+    Cx { re: V::load_at(&table[0], first), im: V::load_at(&table[1], first) }
+}
+
+/// What all lengths with the same h share.
+pub(super) struct Convolver {
+    rows: Lanewise,
+    /// `exp(pi i k / h)`, which shifts to the odd frequencies.
+    shifts: Table,
+}
+
+impl Convolver {
+    /// The cheapest h for a length.
+    pub fn len_for(len: usize) -> usize {
+        let least = (len / 4).next_multiple_of(LANES);
+        let odd_parts = [1, 3, 5, 9, 15, 25, 27, 45].into_iter();
+        let candidates = odd_parts.map(|odd: usize| odd * least.div_ceil(odd).next_power_of_two().max(LANES));
+        candidates.min_by_key(|&h| lanewise::cost(h)).unwrap_or(least)
+    }
+
+    pub fn new(len: usize) -> Self {
+        Self { rows: Lanewise::new(len), shifts: table((0..len).map(|k| root(k, 2 * len))) }
+    }
+}
+
+pub(crate) struct Chirp {
+    convolver: Arc<Convolver>,
+    chirp: Table,
+    /// The spectrum of the chirp's conjugate, at even and at odd frequencies.
+    filter: Vec<[Complex<f64>; 2]>,
+    /// `exp(2 pi i j / n)` is the product of these, for j's tile and for its lane.
+    tile_twiddles: Vec<Complex<f64>>,
+    lane_twiddles: [Block; 2],
+}
+
+impl Chirp {
+    pub(super) fn new(simd: Simd, len: usize, convolver: Arc<Convolver>, work: &mut Planes) -> Self {
+        let (m, h, roots) = (len / 4, convolver.rows.len(), Roots::new(len));
+        // 2 k^2 modulo n, from one k to the next.
+        let powers = (0..m).scan(0, |power, k| {
+            let next = *power + 4 * k + 2;
+            Some(std::mem::replace(power, if next < len { next } else { next - len }))
+        });
+        let chirp = table(powers.map(|power| roots.get(power)));
+        let kernel = |k: usize| if k < m { entry(&chirp, k).conj() / (2 * h) as f64 } else { Complex::ZERO };
+        for k in 0..h {
+            let (ahead, behind) = (kernel(k), kernel(h - k));
+            let (even, odd) = (ahead + behind, (ahead - behind) * entry(&convolver.shifts, k));
+            work.re[k] = Block([even.re, odd.re, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+            work.im[k] = Block([even.im, odd.im, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+        }
+        convolver.rows.transform(simd, work);
+        Self {
+            filter: (0..h)
+                .map(|k| [0, 1].map(|lane| Complex::new(work.re[k][lane], work.im[k][lane])))
+                .collect(),
+            tile_twiddles: tile_starts(m).map(|first| roots.get(first)).collect(),
+            lane_twiddles: lanes(|lane| root(lane, len)),
+            convolver,
+            chirp,
+        }
+    }
+
+    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, work: &mut Planes) {
+        spread(simd, self, input, work);
+        self.convolver.rows.convolve(simd, &self.filter, work);
+        join(simd, self, work, output);
+    }
+}
+
+dispatch!(fn spread = spread_with(plan: &Chirp, input: &mut Planes, work: &mut Planes));
+
+#[inline(always)]
+fn spread_with<V: Vector>(plan: &Chirp, input: &mut Planes, work: &mut Planes) {
+    let m = plan.chirp[0].len();
+    let [re, im] = input.parts();
+    let (re, im) = (&re.as_chunks().0[..m], &im.as_chunks().0[..m]);
+    for k in 0..m {
+        prefetch(plan.chirp[k % 2].as_ptr().wrapping_add(k + 128));
+        let x = Cx { re: V::repeat_half(&re[k]), im: V::repeat_half(&im[k]) };
+        let factor =
+            Cx::splat(entry(&plan.chirp, k)) * Cx::halves(Complex::ONE, entry(&plan.convolver.shifts, k));
+        work.set(k, x * factor);
+    }
+    for k in m..plan.filter.len() {
+        work.set(k, Cx::<V>::zero());
+    }
+}
+
+dispatch!(fn join = join_with(plan: &Chirp, work: &mut Planes, output: &mut Planes));
+
+#[inline(always)]
+fn join_with<V: Vector>(plan: &Chirp, work: &mut Planes, output: &mut Planes) {
+    let m = plan.chirp[0].len();
+    for (first, &tile_twiddle) in tile_starts(m).zip(&plan.tile_twiddles) {
+        let (rows, mut halves) = (work.blocks(first..first + LANES), [Cx::<V>::zero(); LANES]);
+        for (row, value) in halves.iter_mut().enumerate() {
+            *value = rows.get(row);
+        }
+        halves = Cx::transpose(halves);
+        let back = entries(&plan.convolver.shifts, first).conj();
+        let twiddle = Cx::splat(tile_twiddle) * Cx::load(&plan.lane_twiddles);
+        let (mut factor, mut x) = (entries(&plan.chirp, first), [Cx::<V>::zero(); 4]);
+        for (c, value) in x.iter_mut().enumerate() {
+            *value = (halves[c] + halves[4 + c] * back) * factor;
+            factor = factor * twiddle;
+        }
+        transform(&mut x);
+        for (r, value) in x.into_iter().enumerate() {
+            output.set_at(first + r * m, value);
+        }
+    }
+}

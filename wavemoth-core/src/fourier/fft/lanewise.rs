@@ -1,0 +1,184 @@
+//! Eight independent transforms of one length, one in each lane, so that nothing is shuffled.
+//!
+//! Decimation in frequency works in place, and leaves its output in digit-reversed order. A
+//! convolution never sorts it: decimation in time takes it back.
+
+use num_complex::Complex;
+
+use super::butterflies::transform;
+use crate::Simd;
+use crate::fourier::complex::{Cx, Planes, root};
+use crate::simd::{Vector, dispatch, prefetch};
+
+/// Blocks that stay in the first-level cache through all remaining stages.
+const CACHED: usize = 160;
+
+struct Stage {
+    radix: usize,
+    stride: usize,
+    /// `[position within the stride][output - 1]`
+    twiddles: Vec<Complex<f64>>,
+}
+
+pub(super) struct Lanewise {
+    /// The widest first. The last has stride 1.
+    stages: Vec<Stage>,
+    /// Where each frequency ends up.
+    pub positions: Vec<u32>,
+}
+
+/// The radices of a length that has no prime factor above 5.
+fn radices(len: usize) -> Option<Vec<usize>> {
+    let (mut twos, mut rest) = (len.trailing_zeros(), len >> len.trailing_zeros());
+    let mut radices = Vec::new();
+    for prime in [5, 3] {
+        while rest.is_multiple_of(prime) {
+            radices.push(prime);
+            rest /= prime;
+        }
+    }
+    while twos > 0 {
+        let bits = if twos.is_multiple_of(3) { 3 } else { twos.min(2) };
+        radices.push(1 << bits);
+        twos -= bits;
+    }
+    (rest == 1).then_some(radices)
+}
+
+/// Roughly the cycles that a transform of this length takes, if there is one.
+pub(super) fn cost(len: usize) -> Option<usize> {
+    let per_block = |radix: &usize| if *radix > 4 { 6 } else { 4 };
+    Some(len * radices(len)?.iter().map(per_block).sum::<usize>())
+}
+
+impl Lanewise {
+    pub fn new(len: usize) -> Self {
+        let (mut stages, mut positions, mut stride) = (Vec::new(), vec![0], len);
+        for radix in radices(len).expect("the planner chooses smooth lengths") {
+            stride /= radix;
+            let twiddles =
+                (0..stride).flat_map(|j| (1..radix).map(move |r| root(j * r, stride * radix))).collect();
+            stages.push(Stage { radix, stride, twiddles });
+            positions = (0..radix)
+                .flat_map(|digit| positions.iter().map(move |low| low + (digit * stride) as u32))
+                .collect();
+        }
+        Self { stages, positions }
+    }
+
+    pub fn len(&self) -> usize {
+        self.positions.len()
+    }
+
+    /// The stages that span more than the cache, the others, and the span of those.
+    fn by_reach(&self) -> (&[Stage], &[Stage], usize) {
+        let (wide, narrow) =
+            self.stages.split_at(self.stages.partition_point(|stage| stage.radix * stage.stride > CACHED));
+        (wide, narrow, narrow[0].radix * narrow[0].stride)
+    }
+
+    pub fn transform(&self, simd: Simd, data: &mut Planes) {
+        let (wide, narrow, span) = self.by_reach();
+        wide.iter().for_each(|stage| split(simd, stage, &mut data.blocks(0..self.len())));
+        for start in (0..self.len()).step_by(span) {
+            narrow.iter().for_each(|stage| split(simd, stage, &mut data.blocks(start..start + span)));
+        }
+    }
+
+    /// Transforms, multiplies by a filter given in the same order, and transforms back. The filter
+    /// has one value for the lower four lanes and one for the upper. The length divides by 8.
+    pub fn convolve(&self, simd: Simd, filter: &[[Complex<f64>; 2]], data: &mut Planes) {
+        let (wide, narrow, span) = self.by_reach();
+        let (narrow, last) = narrow.split_at(narrow.len() - 1);
+        wide.iter().for_each(|stage| split(simd, stage, &mut data.blocks(0..self.len())));
+        for start in (0..self.len()).step_by(span) {
+            let mut part = data.blocks(start..start + span);
+            narrow.iter().for_each(|stage| split(simd, stage, &mut part));
+            apply_filter(simd, last[0].radix, &filter[start..start + span], &mut part);
+            narrow.iter().rev().for_each(|stage| merge(simd, stage, &mut part.swapped()));
+        }
+        wide.iter().rev().for_each(|stage| merge(simd, stage, &mut data.blocks(0..self.len()).swapped()));
+    }
+}
+
+dispatch!(fn split = split_with(stage: &Stage, data: &mut Planes));
+
+#[inline(always)]
+fn split_with<V: Vector>(stage: &Stage, data: &mut Planes) {
+    any_radix::<V, false>(stage, data);
+}
+
+dispatch!(fn merge = merge_with(stage: &Stage, data: &mut Planes));
+
+#[inline(always)]
+fn merge_with<V: Vector>(stage: &Stage, data: &mut Planes) {
+    any_radix::<V, true>(stage, data);
+}
+
+#[inline(always)]
+fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, data: &mut Planes) {
+    match stage.radix {
+        2 => pass::<V, 2, MERGE>(stage, data),
+        3 => pass::<V, 3, MERGE>(stage, data),
+        4 => pass::<V, 4, MERGE>(stage, data),
+        5 => pass::<V, 5, MERGE>(stage, data),
+        _ => pass::<V, 8, MERGE>(stage, data),
+    }
+}
+
+#[inline(always)]
+fn pass<V: Vector, const R: usize, const MERGE: bool>(stage: &Stage, data: &mut Planes) {
+    let stride = stage.stride;
+    for (re, im) in data.re.chunks_exact_mut(R * stride).zip(data.im.chunks_exact_mut(R * stride)) {
+        let mut data = Planes { re, im };
+        for (j, twiddles) in stage.twiddles.chunks_exact(R - 1).enumerate() {
+            let mut x = [Cx::<V>::zero(); R];
+            for (r, value) in x.iter_mut().enumerate() {
+                *value = data.get(j + r * stride);
+            }
+            if !MERGE {
+                transform(&mut x);
+            }
+            if j > 0 {
+                for r in 1..R {
+                    x[r] = x[r] * Cx::splat(twiddles[r - 1]);
+                }
+            }
+            if MERGE {
+                transform(&mut x);
+            }
+            for (r, value) in x.into_iter().enumerate() {
+                data.set(j + r * stride, value);
+            }
+        }
+    }
+}
+
+dispatch!(
+    /// The last stage, the filter, and the first stage back, in one pass.
+    fn apply_filter = apply_filter_with(radix: usize, filter: &[[Complex<f64>; 2]], data: &mut Planes)
+);
+
+#[inline(always)]
+fn apply_filter_with<V: Vector>(radix: usize, filter: &[[Complex<f64>; 2]], data: &mut Planes) {
+    #[inline(always)]
+    fn run<V: Vector, const R: usize>(filter: &[[Complex<f64>; 2]], data: &mut Planes) {
+        for (index, filter) in filter.as_chunks::<R>().0.iter().enumerate() {
+            let mut data = data.blocks(index * R..(index + 1) * R);
+            let mut x = [Cx::<V>::zero(); R];
+            for (r, value) in x.iter_mut().enumerate() {
+                *value = data.get(r);
+            }
+            transform(&mut x);
+            for (value, pair) in x.iter_mut().zip(filter) {
+                prefetch(std::ptr::from_ref(pair).wrapping_add(CACHED));
+                *value = (*value * Cx::halves(pair[0], pair[1])).swapped();
+            }
+            transform(&mut x);
+            for (r, value) in x.into_iter().enumerate() {
+                data.set(r, value.swapped());
+            }
+        }
+    }
+    if radix == 4 { run::<V, 4>(filter, data) } else { run::<V, 8>(filter, data) }
+}

@@ -1,0 +1,165 @@
+//! Complex Fourier transforms of rings: `output(j) = sum of input(k) exp(2 pi i jk / n)`.
+//!
+//! Multiples of 4, which include every HEALPix ring, have kernels of their own that take the real
+//! and imaginary parts apart, as both stages want them. rustfft does all other and short lengths.
+
+mod butterflies;
+mod chirp;
+mod lanewise;
+mod smooth;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use num_complex::Complex;
+use rustfft::FftPlanner;
+
+use super::complex::Planes;
+use crate::simd::{Block, LANES};
+use crate::workers::Workers;
+use crate::{Result, Simd};
+use chirp::{Chirp, Convolver};
+use lanewise::Lanewise;
+use smooth::Smooth;
+
+const SHORTEST_OWN: usize = 64;
+
+pub(super) enum Fft {
+    Smooth(Smooth),
+    Chirp(Chirp),
+    General(Arc<dyn rustfft::Fft<f64>>),
+}
+
+/// The first rows of tiles of eight that cover `rows`. The last may overlap the one before.
+#[inline(always)]
+fn tile_starts(rows: usize) -> impl Iterator<Item = usize> {
+    (0..rows).step_by(LANES).map(move |first| first.min(rows - LANES))
+}
+
+pub(super) fn is_smooth(len: usize) -> bool {
+    len >= SHORTEST_OWN && len.is_multiple_of(LANES) && lanewise::cost(len / LANES).is_some()
+}
+
+fn needs_chirp(len: usize) -> bool {
+    len >= SHORTEST_OWN && len.is_multiple_of(4) && !is_smooth(len)
+}
+
+/// The blocks that each plane of a transform's work array needs.
+pub(super) fn work_blocks(len: usize) -> usize {
+    if needs_chirp(len) { Convolver::len_for(len) } else { 0 }
+}
+
+/// About the bytes of a length's tables.
+pub(super) fn table_bytes(len: usize) -> usize {
+    16 * len
+}
+
+/// Plans each of these distinct lengths.
+pub(super) fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<Vec<Fft>> {
+    let mut convolvers = BTreeMap::new();
+    let mut general = FftPlanner::new();
+    let mut plans: Vec<Option<Fft>> = Vec::new();
+    for &len in lengths {
+        if needs_chirp(len) {
+            convolvers.entry(work_blocks(len)).or_insert_with_key(|&h| Arc::new(Convolver::new(h)));
+        }
+        plans.push(
+            (!needs_chirp(len) && !is_smooth(len)).then(|| Fft::General(general.plan_fft_inverse(len))),
+        );
+    }
+    let longest = convolvers.keys().last().copied().unwrap_or(0);
+    let mut scratch =
+        vec![vec![Block::ZERO; 2 * longest + 1]; if lengths.len() > 200 { workers.count() } else { 1 }];
+    workers.for_each(&mut scratch, lengths.iter().zip(&mut plans), |scratch, (&len, plan)| {
+        let (re, im) = scratch.split_at_mut(longest + 1);
+        plan.get_or_insert_with(|| match needs_chirp(len) {
+            true => Fft::Chirp(Chirp::new(
+                simd,
+                len,
+                convolvers[&work_blocks(len)].clone(),
+                &mut Planes { re, im },
+            )),
+            false => Fft::Smooth(Smooth::new(Arc::new(Lanewise::new(len / LANES)))),
+        });
+        Ok(())
+    })?;
+    Ok(plans.into_iter().flatten().collect())
+}
+
+/// Room that a transform works in.
+pub(super) struct Work<'a> {
+    pub planes: Planes<'a>,
+    pub interleaved: &'a mut [Complex<f64>],
+}
+
+impl Fft {
+    /// How many complex numbers [`Work::interleaved`] needs.
+    pub fn interleaved_len(&self) -> usize {
+        match self {
+            Self::General(plan) => plan.len() + plan.get_inplace_scratch_len(),
+            _ => 0,
+        }
+    }
+
+    /// Overwrites the input too.
+    pub fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, work: &mut Work) {
+        match self {
+            Self::Smooth(plan) => plan.run(simd, input, output),
+            Self::Chirp(plan) => plan.run(simd, input, output, &mut work.planes),
+            Self::General(plan) => {
+                let (values, scratch) = work.interleaved[..self.interleaved_len()].split_at_mut(plan.len());
+                let ([re, im], [output_re, output_im]) = (input.parts(), output.parts());
+                values
+                    .iter_mut()
+                    .zip(re.iter().zip(&*im))
+                    .for_each(|(value, (&re, &im))| *value = Complex::new(re, im));
+                plan.process_with_scratch(values, scratch);
+                values
+                    .iter()
+                    .zip(output_re.iter_mut().zip(output_im))
+                    .for_each(|(value, (re, im))| (*re, *im) = (value.re, value.im));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_length_agrees_with_rustfft() {
+        let lengths: Vec<usize> =
+            (1..70).chain((72..1500).step_by(4)).chain([2880, 4092, 8188, 8192, 10_800]).collect();
+        for simd in Simd::available() {
+            for (&len, fft) in lengths.iter().zip(plan(simd, &Workers::new(2), &lengths).unwrap()) {
+                let mut expected: Vec<_> = (0..len)
+                    .map(|k| Complex::new((k as f64).powi(2).sin(), (k as f64).powi(3).cos()))
+                    .collect();
+                let mut blocks = [(); 6]
+                    .map(|()| vec![Block([f64::NAN; LANES]); len.div_ceil(LANES).max(work_blocks(len))]);
+                let [a, b, c, d, e, f] = &mut blocks;
+                let (mut input, mut output) = (Planes { re: a, im: b }, Planes { re: c, im: d });
+                for (k, value) in expected.iter().enumerate() {
+                    (input.parts()[0][k], input.parts()[1][k]) = (value.re, value.im);
+                }
+                let interleaved = &mut vec![Complex::ZERO; fft.interleaved_len()];
+                fft.run(
+                    simd,
+                    &mut input,
+                    &mut output,
+                    &mut Work { planes: Planes { re: e, im: f }, interleaved },
+                );
+                FftPlanner::new().plan_fft_inverse(len).process(&mut expected);
+                let [re, im] = output.parts();
+                let error: f64 =
+                    (0..len).map(|j| (Complex::new(re[j], im[j]) - expected[j]).norm_sqr()).sum();
+                assert!(
+                    error.sqrt() < 2e-15 * len as f64,
+                    "{simd}, length {len}: {:e}",
+                    error.sqrt() / len as f64
+                );
+            }
+        }
+    }
+}

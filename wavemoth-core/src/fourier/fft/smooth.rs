@@ -1,0 +1,53 @@
+//! Lengths `n = 8 m` with no prime factor above 5.
+//!
+//! Lane c of the input holds the elements `8k + c`. After eight transforms of length m, output
+//! `j + m r` is the transform of length 8, across the lanes, of row j times `exp(2 pi i j c / n)`.
+
+use std::sync::Arc;
+
+use super::butterflies::transform;
+use super::lanewise::Lanewise;
+use super::tile_starts;
+use crate::Simd;
+use crate::fourier::complex::{Cx, Planes, Roots, lanes};
+use crate::simd::{Block, LANES, Vector, dispatch};
+
+pub(crate) struct Smooth {
+    rows: Arc<Lanewise>,
+    /// `[tile of eight rows][c - 1]`
+    twiddles: Vec<[[Block; 2]; LANES - 1]>,
+}
+
+impl Smooth {
+    pub(super) fn new(rows: Arc<Lanewise>) -> Self {
+        let roots = Roots::new(LANES * rows.len());
+        let tile = |first: usize| std::array::from_fn(|c| lanes(|row| roots.get((first + row) * (c + 1))));
+        Self { twiddles: tile_starts(rows.len()).map(tile).collect(), rows }
+    }
+
+    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes) {
+        self.rows.transform(simd, input);
+        across_lanes(simd, self, input, output);
+    }
+}
+
+dispatch!(fn across_lanes = across_lanes_with(plan: &Smooth, rows: &Planes, output: &mut Planes));
+
+#[inline(always)]
+fn across_lanes_with<V: Vector>(plan: &Smooth, rows: &Planes, output: &mut Planes) {
+    let len = plan.rows.len();
+    for (first, twiddles) in tile_starts(len).zip(&plan.twiddles) {
+        let mut x = [Cx::<V>::zero(); LANES];
+        for (value, &position) in x.iter_mut().zip(&plan.rows.positions[first..first + LANES]) {
+            *value = rows.get(position as usize);
+        }
+        x = Cx::transpose(x);
+        for (value, twiddle) in x[1..].iter_mut().zip(twiddles) {
+            *value = *value * Cx::load(twiddle);
+        }
+        transform(&mut x);
+        for (r, value) in x.into_iter().enumerate() {
+            output.set_at(first + r * len, value);
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! One ring's pixels, to and from the caller's maps.
+
+use super::Residual;
+use crate::arrays::{Arrays, Source, Target};
+use crate::grid::nested_indices;
+use crate::simd::LANES;
+
+/// One component of one ring.
+pub(super) struct RingPart {
+    pub ring: usize,
+    pub component: usize,
+    /// Its first pixel, unless the order is NESTED.
+    pub start: usize,
+    pub weight: f64,
+}
+
+pub(super) struct Pixels {
+    pub nested_nside: Option<usize>,
+    pub components: usize,
+}
+
+impl Pixels {
+    pub fn write(
+        &self,
+        part: &RingPart,
+        map: usize,
+        values: &[f64],
+        maps: &Arrays<Target>,
+        indices: &mut Vec<usize>,
+    ) {
+        let array = map * self.components + part.component;
+        match self.nested_nside {
+            Some(nside) => {
+                nested_indices(nside, part.ring, indices);
+                maps.write_scattered(array, indices.iter().copied(), values);
+            }
+            None => maps.write(array, part.start, values),
+        }
+    }
+
+    fn read(
+        &self,
+        part: &RingPart,
+        map: usize,
+        maps: &Arrays<Source>,
+        values: &mut [f64],
+        indices: &mut Vec<usize>,
+    ) {
+        let array = map * self.components + part.component;
+        match self.nested_nside {
+            Some(nside) => {
+                nested_indices(nside, part.ring, indices);
+                maps.read_scattered(array, indices.iter().copied(), values);
+            }
+            None => maps.read(array, part.start, values),
+        }
+    }
+
+    /// Replaces `values`, which hold a synthesis if that is to be subtracted, by the residual. If
+    /// that is weighted, returns its weighted sum of squares.
+    pub fn residual(
+        &self,
+        part: &RingPart,
+        map: usize,
+        residual: &Residual,
+        values: &mut [f64],
+        spare: &mut [f64],
+        indices: &mut Vec<usize>,
+    ) -> f64 {
+        match &residual.maps {
+            Some(maps) if residual.subtract => {
+                self.read(part, map, maps, spare, indices);
+                values.iter_mut().zip(spare).for_each(|(value, pixel)| *value = *pixel - *value);
+            }
+            Some(maps) => self.read(part, map, maps, values, indices),
+            None => values.iter_mut().for_each(|value| *value = -*value),
+        }
+        if !residual.weighted {
+            return 0.0;
+        }
+        // Independent sums, which the compiler can keep in vector registers.
+        let mut squares = [0.0; LANES];
+        let weigh = |(value, square): (&mut f64, &mut f64)| {
+            *square += *value * *value;
+            *value *= part.weight;
+        };
+        let (blocks, tail) = values.as_chunks_mut::<LANES>();
+        blocks.iter_mut().for_each(|block| block.iter_mut().zip(&mut squares).for_each(weigh));
+        tail.iter_mut().zip(&mut squares).for_each(weigh);
+        part.weight * squares.iter().sum::<f64>()
+    }
+}

@@ -1,0 +1,186 @@
+//! Between a pair's rows and the spectrum Z of one complex FFT.
+//!
+//! Two real rings make one complex signal: north + i south at spin 0, and Q + iU otherwise. With
+//! `plus` and `minus` the coefficients of that signal and of its conjugate, each order adds
+//!
+//! ```text
+//! Z(m mod n) += plus exp(i m phi0),    Z(-m mod n) += conj(minus exp(i m phi0))
+//! ```
+//!
+//! where order 0 counts half. Orders beyond the ring's length wrap around.
+
+use num_complex::Complex;
+
+use super::complex::{Cx, Planes, lanes, unit};
+use crate::precise::Double;
+use crate::simd::{Block, LANES, Vector, dispatch, finish_streaming, prefetch};
+use crate::spectra::Row;
+
+const FINE_STEPS: usize = 16;
+
+/// Groups between a prefetch and its use.
+const LOOKAHEAD: usize = 12;
+
+/// `exp(i m phi0)`, as a product from three short tables.
+pub(super) struct Phases {
+    lanes: [Block; 2],
+    fine: Vec<Complex<f64>>,
+    coarse: Vec<Complex<f64>>,
+}
+
+impl Phases {
+    pub fn new(first_turn: Double, groups: usize) -> Self {
+        let phase = |order: usize| unit(first_turn * Double::from(order as f64));
+        Self {
+            lanes: lanes(phase),
+            fine: (0..groups.min(FINE_STEPS)).map(|group| phase(group * LANES)).collect(),
+            coarse: (0..groups).step_by(FINE_STEPS).map(|group| phase(group * LANES)).collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn of_group<V: Vector>(&self, group: usize) -> Cx<V> {
+        Cx::splat(self.coarse[group / FINE_STEPS] * self.fine[group % FINE_STEPS]) * Cx::load(&self.lanes)
+    }
+}
+
+/// Which signal of a pair.
+#[derive(Clone, Copy)]
+pub(super) enum Signal {
+    NorthAndSouth,
+    /// Q + iU on the northern (0) or southern (1) ring.
+    Spinning(usize),
+}
+
+pub(super) struct Wrap<'a> {
+    pub signal: Signal,
+    pub len: usize,
+    pub phases: &'a Phases,
+    /// The rows per group, and the first of them that belongs to this map.
+    pub depth: usize,
+    pub slot: usize,
+}
+
+/// Where a group's lanes lie in Z: rising from `up` for m, and falling to `down` for -m. A group
+/// that crosses the end of Z reaches into eight more elements, which stand for the first eight.
+struct Cursor {
+    up: usize,
+    down: usize,
+    step: usize,
+    len: usize,
+}
+
+impl Cursor {
+    #[inline(always)]
+    fn new(len: usize) -> Self {
+        Self { up: 0, down: (LANES * len - (LANES - 1)) % len, step: LANES % len, len }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) {
+        self.up = self.up + self.step - if self.up + self.step >= self.len { self.len } else { 0 };
+        self.down = self.down + if self.down < self.step { self.len } else { 0 } - self.step;
+    }
+}
+
+/// The blocks that each plane of Z needs.
+pub(super) fn spectrum_blocks(len: usize) -> usize {
+    len.div_ceil(LANES) + 1
+}
+
+dispatch!(pub(super) fn spread = spread_with(wrap: &Wrap, line: &[Row], spectrum: &mut Planes));
+
+#[inline(always)]
+fn spread_with<V: Vector>(wrap: &Wrap, line: &[Row], spectrum: &mut Planes) {
+    let mut spectrum = spectrum.blocks(0..spectrum_blocks(wrap.len));
+    spectrum.re.fill(Block::ZERO);
+    spectrum.im.fill(Block::ZERO);
+    let mut cursor = Cursor::new(wrap.len);
+    for (group, rows) in line.chunks_exact(wrap.depth).enumerate() {
+        let rows = &rows[wrap.slot..];
+        let (plus, minus) = match wrap.signal {
+            Signal::NorthAndSouth => {
+                let (even, odd) = (Cx::<V>::load(&rows[0]), Cx::load(&rows[0][2..]));
+                fetch(&rows[0], wrap.depth);
+                let (north, south) = (even + odd, even - odd);
+                (north.add_i(south), north.sub_i(south))
+            }
+            Signal::Spinning(side) => {
+                let (plus, minus) = (&rows[side][2 * side..][..2], &rows[1 - side][2 * side..][..2]);
+                fetch(plus, wrap.depth);
+                fetch(minus, wrap.depth);
+                (Cx::load(plus), Cx::load(minus))
+            }
+        };
+        let mut phase = wrap.phases.of_group::<V>(group);
+        if group == 0 {
+            phase = phase.scaled(V::load(&[0.5, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]));
+        }
+        for (start, value) in [(cursor.up, plus * phase), (cursor.down, (minus * phase).conj().reversed())] {
+            let sum = spectrum.get_at(start) + value;
+            spectrum.set_at(start, sum);
+        }
+        cursor.advance();
+    }
+    for part in spectrum.parts() {
+        (0..LANES).for_each(|beyond| part[beyond % wrap.len] += part[wrap.len + beyond]);
+    }
+}
+
+#[inline(always)]
+fn fetch(blocks: &[Block], depth: usize) {
+    for block in blocks {
+        prefetch(std::ptr::from_ref(block).wrapping_add(LOOKAHEAD * depth * 4));
+    }
+}
+
+/// How [`collect`] writes rows.
+#[derive(Clone, Copy)]
+pub(super) enum Write {
+    Store,
+    Stream,
+    Add,
+}
+
+#[inline(always)]
+fn put<V: Vector>(value: Cx<V>, target: &mut [Block], write: Write) {
+    for (part, block) in [value.re, value.im].into_iter().zip(&mut target[..2]) {
+        match write {
+            Write::Store => part.store(block),
+            Write::Stream => part.stream(block),
+            Write::Add => (part + V::load(block)).store(block),
+        }
+    }
+}
+
+dispatch!(
+    /// The transpose of [`spread`], but with every order counting half.
+    pub(super) fn collect = collect_with(wrap: &Wrap, spectrum: &mut Planes, line: &mut [Row], write: Write)
+);
+
+#[inline(always)]
+fn collect_with<V: Vector>(wrap: &Wrap, spectrum: &mut Planes, line: &mut [Row], write: Write) {
+    for part in spectrum.parts() {
+        (0..LANES).for_each(|beyond| part[wrap.len + beyond] = part[beyond % wrap.len]);
+    }
+    let mut cursor = Cursor::new(wrap.len);
+    for (group, rows) in line.chunks_exact_mut(wrap.depth).enumerate() {
+        let rows = &mut rows[wrap.slot..];
+        let phase = wrap.phases.of_group::<V>(group).conj().scaled(V::splat(0.5));
+        let plus = spectrum.get_at(cursor.up) * phase;
+        let minus = spectrum.get_at(cursor.down).reversed().conj() * phase;
+        match wrap.signal {
+            Signal::NorthAndSouth => {
+                let (north, i_south) = (plus + minus, plus - minus);
+                put(north.sub_i(i_south), &mut rows[0], write);
+                put(north.add_i(i_south), &mut rows[0][2..], write);
+            }
+            Signal::Spinning(side) => {
+                put(plus, &mut rows[side][2 * side..], write);
+                put(minus, &mut rows[1 - side][2 * side..], write);
+            }
+        }
+        cursor.advance();
+    }
+    finish_streaming();
+}

@@ -1,0 +1,257 @@
+//! Where the pixels lie: rings of equal latitude, each with evenly spaced pixels.
+
+mod healpix;
+mod pairs;
+mod quadrature;
+
+use std::f64::consts::{PI, TAU};
+use std::fmt;
+use std::sync::Arc;
+
+pub(crate) use healpix::nested_indices;
+pub use healpix::{healpix_pixel, nested_to_ring, ring_to_nested};
+pub(crate) use pairs::Pair;
+
+use crate::error::check_range;
+use crate::precise::Double;
+use crate::{Error, MAX_NSIDE, Result};
+
+const MAX_RINGS: usize = 1 << 20;
+const MAX_RING_PIXELS: usize = 1 << 24;
+
+/// One ring of pixels. Angles are in radians.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ring {
+    colatitude: f64,
+    pixel_count: usize,
+    first_longitude: f64,
+    weight: Option<f64>,
+}
+
+impl Ring {
+    /// A ring whose pixel `j` lies at longitude `first_longitude + 2 pi j / pixel_count`.
+    pub fn new(colatitude: f64, pixel_count: usize, first_longitude: f64) -> Self {
+        Self { colatitude, pixel_count, first_longitude, weight: None }
+    }
+
+    /// Sets the quadrature weight of each pixel, in steradians. Only analysis uses it.
+    #[must_use]
+    pub fn with_weight(self, weight: f64) -> Self {
+        Self { weight: Some(weight), ..self }
+    }
+
+    /// The angle from the north pole.
+    pub fn colatitude(&self) -> f64 {
+        self.colatitude
+    }
+
+    /// The number of pixels.
+    pub fn pixel_count(&self) -> usize {
+        self.pixel_count
+    }
+
+    /// The longitude of the first pixel.
+    pub fn first_longitude(&self) -> f64 {
+        self.first_longitude
+    }
+
+    /// The quadrature weight of each pixel, if one was set.
+    pub fn weight(&self) -> Option<f64> {
+        self.weight
+    }
+
+    fn check(&self, number: usize) -> Result<()> {
+        let name = |what| format!("the {what} of ring {number}");
+        check_range(name("colatitude in radians"), self.colatitude, 0.0, PI)?;
+        check_range(name("pixel count"), self.pixel_count, 1, MAX_RING_PIXELS)?;
+        check_range(name("first longitude in radians"), self.first_longitude, -1e3, 1e3)?;
+        match self.weight {
+            Some(weight) if !(weight.is_finite() && weight >= 0.0) => {
+                Err(Error::parameter(name("weight"), weight, "finite and not negative"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The family that a [`Grid`] belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum GridKind {
+    /// HEALPix (Górski et al. 2005).
+    Healpix {
+        /// The resolution: the grid has `12 nside^2` pixels.
+        nside: usize,
+    },
+    /// Rings at the roots of a Legendre polynomial.
+    GaussLegendre,
+    /// Evenly spaced rings, the first and last on the poles.
+    ClenshawCurtis,
+    /// Evenly spaced rings, half a step from the poles (Fejér's first rule).
+    Fejer,
+    /// A list of rings.
+    Rings,
+}
+
+/// The pixels of a map. A map holds its rings one after another, in the grid's order.
+///
+/// Clones share their data.
+///
+/// ```
+/// let grid = wavemoth_core::Grid::healpix(16)?;
+/// assert_eq!((grid.rings().len(), grid.pixel_count()), (63, 3072));
+/// # Ok::<(), wavemoth_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Grid(Arc<Geometry>);
+
+struct Geometry {
+    kind: GridKind,
+    rings: Vec<Ring>,
+    pairs: Vec<Pair>,
+    /// The first pixel of each ring, and then the pixel count.
+    starts: Vec<usize>,
+    weights: Vec<f64>,
+    fingerprint: u128,
+}
+
+impl Grid {
+    /// The HEALPix grid of `12 nside^2` pixels. `nside` need not be a power of two.
+    pub fn healpix(nside: usize) -> Result<Self> {
+        check_range("nside", nside, 1, MAX_NSIDE)?;
+        let (rings, pairs) = healpix::geometry(nside);
+        Ok(Self::new(GridKind::Healpix { nside }, rings, pairs))
+    }
+
+    /// Analysis on it is exact with `lmax + 1` rings of `2 mmax + 1` pixels, or more.
+    pub fn gauss_legendre(rings: usize, pixels_per_ring: usize) -> Result<Self> {
+        Self::rectangular(GridKind::GaussLegendre, rings, pixels_per_ring, quadrature::gauss_legendre)
+    }
+
+    /// Analysis on it is exact with `2 lmax + 1` rings of `2 mmax + 1` pixels, or more.
+    pub fn clenshaw_curtis(rings: usize, pixels_per_ring: usize) -> Result<Self> {
+        check_range("the number of rings", rings, 2, MAX_RINGS)?;
+        Self::rectangular(GridKind::ClenshawCurtis, rings, pixels_per_ring, quadrature::clenshaw_curtis)
+    }
+
+    /// Analysis on it is exact with `2 lmax + 1` rings of `2 mmax + 1` pixels, or more.
+    pub fn fejer(rings: usize, pixels_per_ring: usize) -> Result<Self> {
+        Self::rectangular(GridKind::Fejer, rings, pixels_per_ring, quadrature::fejer)
+    }
+
+    /// Any rings, in any order.
+    ///
+    /// Two rings that mirror each other in the equator, to within the rounding of their
+    /// colatitudes (7e-16), count as exact mirrors and cost as one. A ring without a weight gets
+    /// the area that is nearer to it than to its neighbours.
+    pub fn from_rings(rings: Vec<Ring>) -> Result<Self> {
+        check_range("the number of rings", rings.len(), 1, MAX_RINGS)?;
+        for (index, ring) in rings.iter().enumerate() {
+            ring.check(index + 1)?;
+        }
+        let pairs = pairs::match_mirrors(&rings);
+        Ok(Self::new(GridKind::Rings, rings, pairs))
+    }
+
+    fn rectangular(
+        kind: GridKind,
+        ring_count: usize,
+        pixel_count: usize,
+        rule: fn(usize) -> Vec<quadrature::Node>,
+    ) -> Result<Self> {
+        check_range("the number of rings", ring_count, 1, MAX_RINGS)?;
+        check_range("the number of pixels per ring", pixel_count, 1, MAX_RING_PIXELS)?;
+        let (rings, pairs) = pairs::mirror_north(
+            ring_count,
+            rule(ring_count).into_iter().map(|node| {
+                let ring =
+                    Ring::new(0.0, pixel_count, 0.0).with_weight(node.weight * TAU / pixel_count as f64);
+                (ring, node.cos, node.sin)
+            }),
+        );
+        Ok(Self::new(kind, rings, pairs))
+    }
+
+    fn new(kind: GridKind, rings: Vec<Ring>, pairs: Vec<Pair>) -> Self {
+        let mut starts = vec![0];
+        for ring in &rings {
+            starts.push(starts[starts.len() - 1] + ring.pixel_count);
+        }
+        let weights = quadrature::pixel_weights(&rings);
+        let fingerprint = pairs::fingerprint(&pairs);
+        Self(Arc::new(Geometry { kind, rings, pairs, starts, weights, fingerprint }))
+    }
+
+    /// The grid's family.
+    pub fn kind(&self) -> GridKind {
+        self.0.kind
+    }
+
+    /// The rings, in the order in which a map holds them.
+    pub fn rings(&self) -> &[Ring] {
+        &self.0.rings
+    }
+
+    /// The length of a map.
+    pub fn pixel_count(&self) -> usize {
+        self.0.starts[self.0.rings.len()]
+    }
+
+    /// A hash of the latitudes. Grids with equal fingerprints can use the same operators.
+    pub fn fingerprint(&self) -> u128 {
+        self.0.fingerprint
+    }
+
+    /// Whether a weighted sum over pixels recovers coefficients up to these limits exactly.
+    pub fn has_exact_quadrature(&self, lmax: usize, mmax: usize) -> bool {
+        let rings = self.rings();
+        let exact_lmax = match self.kind() {
+            GridKind::GaussLegendre => rings.len() - 1,
+            GridKind::ClenshawCurtis | GridKind::Fejer => (rings.len() - 1) / 2,
+            GridKind::Healpix { .. } | GridKind::Rings => return false,
+        };
+        lmax <= exact_lmax && mmax <= (rings[0].pixel_count - 1) / 2
+    }
+
+    /// The north/south pairs of rings, from the poles to the equator.
+    pub(crate) fn pairs(&self) -> &[Pair] {
+        &self.0.pairs
+    }
+
+    pub(crate) fn ring_start(&self, ring: usize) -> usize {
+        self.0.starts[ring]
+    }
+
+    pub(crate) fn pixel_weight(&self, ring: usize) -> f64 {
+        self.0.weights[ring]
+    }
+
+    /// A ring's first longitude in full turns, precise enough to be multiplied by any order.
+    pub(crate) fn first_turn(&self, ring: usize) -> Double {
+        let ring = &self.0.rings[ring];
+        match self.kind() {
+            GridKind::Healpix { .. } if ring.first_longitude != 0.0 => {
+                Double::ratio(0.5, ring.pixel_count as f64)
+            }
+            _ => Double::from(ring.first_longitude) / Double::PI.scaled(2.0),
+        }
+    }
+}
+
+impl PartialEq for Grid {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind() == other.kind() && self.rings() == other.rings()
+    }
+}
+
+impl fmt::Debug for Grid {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            formatter,
+            "Grid({:?}, {} rings, {} pixels)",
+            self.kind(),
+            self.rings().len(),
+            self.pixel_count()
+        )
+    }
+}

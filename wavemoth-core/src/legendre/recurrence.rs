@@ -1,0 +1,117 @@
+//! The slopes, offsets and scales of a run of terms, for eight orders.
+//!
+//! Computing them costs about as much as loading them would, and they would be a fifth of a set.
+
+use std::ops::Range;
+
+use super::Basis;
+use crate::simd::{Block, Vector, dispatch};
+
+/// One entry per slot.
+#[derive(Default)]
+pub(super) struct Recurrence {
+    pub slopes: Vec<Block>,
+    /// `[family][form]`: for the variable `y`, and for `y - 1`, which is more precise near a pole.
+    pub offsets: [[Vec<Block>; 2]; 2],
+    /// What a term's coefficients are multiplied by. At spin 0: for its even degree, the next even
+    /// degree, and its odd degree. Otherwise: for the north and for the south.
+    pub scales: Vec<[Block; 3]>,
+}
+
+/// One family's recurrence.
+#[derive(Clone, Copy)]
+pub(crate) struct Steps<'a> {
+    pub slopes: &'a [Block],
+    pub offsets: [&'a [Block]; 2],
+}
+
+impl Recurrence {
+    /// Makes room for a run, without ever shrinking.
+    pub fn reserve(&mut self, basis: Basis, slots: usize) {
+        if slots > self.slopes.len() {
+            self.slopes.resize(slots, Block::ZERO);
+            self.scales.resize(slots, [Block::ZERO; 3]);
+            for offsets in self.offsets[..basis.families()].iter_mut().flatten() {
+                offsets.resize(slots, Block::ZERO);
+            }
+        }
+    }
+}
+
+dispatch!(pub(super) fn compute = compute_with(tables: &mut Recurrence, basis: Basis, first_order: usize, terms: Range<usize>));
+
+#[inline(always)]
+fn compute_with<V: Vector>(tables: &mut Recurrence, basis: Basis, first_order: usize, terms: Range<usize>) {
+    let m = V::load(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + V::splat(first_order as f64);
+    // Term -1 does not exist. Its slot carries the state (-q(0), 0) on to (0, q(0)), whatever it holds.
+    let slots = usize::from(terms.start == 0)..terms.len() + 1;
+    tables.scales[0] = [Block::ZERO; 3];
+    let first_term = (terms.start + slots.start - 1) as f64;
+    if basis.spin == 0 {
+        scalar(tables, m, first_term, slots);
+    } else {
+        spinning(tables, m, basis.spin, first_order, first_term, slots);
+    }
+}
+
+/// `(l^2 - m^2) / (4 l^2 - 1)` for `l = m + above`.
+#[inline(always)]
+fn e_squared<V: Vector>(m: V, above: f64) -> V {
+    let l = m + V::splat(above);
+    V::splat(above) * (l + m) / (l + l).mul_sub(l + l, V::splat(1.0))
+}
+
+#[inline(always)]
+fn scalar<V: Vector>(tables: &mut Recurrence, m: V, first_term: f64, slots: Range<usize>) {
+    let one = V::splat(1.0);
+    let mut above = 2.0 * first_term + 1.0;
+    let mut odd_squared = e_squared(m, above);
+    let (mut odd, mut g) = (odd_squared.sqrt(), one);
+    for slot in slots {
+        let even_squared = e_squared(m, above + 1.0);
+        let even = even_squared.sqrt();
+        let (slope, diagonal) = (g * g, odd_squared + even_squared);
+        slope.store(&mut tables.slopes[slot]);
+        (-slope * diagonal).store(&mut tables.offsets[0][0][slot]);
+        slope.neg_mul_add(diagonal, slope).store(&mut tables.offsets[0][1][slot]);
+        for (scale, value) in tables.scales[slot].iter_mut().zip([g * odd, g * even, g]) {
+            value.store(scale);
+        }
+        above += 2.0;
+        odd_squared = e_squared(m, above);
+        odd = odd_squared.sqrt();
+        g = one / (even * odd * g);
+    }
+}
+
+#[inline(always)]
+fn spinning<V: Vector>(
+    tables: &mut Recurrence,
+    m: V,
+    spin: usize,
+    first_order: usize,
+    first_term: f64,
+    slots: Range<usize>,
+) {
+    let (one, s) = (V::splat(1.0), V::splat(spin as f64));
+    let mut l = m.max(s) + V::splat(first_term);
+    let is_odd = |lane: usize| (spin.saturating_sub(first_order + lane) + first_term as usize) % 2 == 1;
+    // (-1)^(l+m)
+    let mut mirror = V::load(&std::array::from_fn(|lane| if is_odd(lane) { -1.0 } else { 1.0 }));
+    let mut g = one;
+    for slot in slots {
+        let next = l + one;
+        let (slope, tilt) = (g * g, m * s / (l * next));
+        slope.store(&mut tables.slopes[slot]);
+        for (offsets, tilt) in tables.offsets.iter_mut().zip([tilt, -tilt]) {
+            (slope * tilt).store(&mut offsets[0][slot]);
+            slope.mul_add(tilt, slope).store(&mut offsets[1][slot]);
+        }
+        g.store(&mut tables.scales[slot][0]);
+        (g * mirror).store(&mut tables.scales[slot][1]);
+        let square = next * next;
+        let below = square * square.mul_sub(V::splat(4.0), one);
+        let coupling = (m.neg_mul_add(m, square) * s.neg_mul_add(s, square) / below).sqrt();
+        (l, mirror, g) = (next, -mirror, one / (coupling * g));
+    }
+}

@@ -1,0 +1,198 @@
+//! From a caller's coefficients to the factors of q(k) in a row's four sums, and back.
+
+use std::ops::Range;
+
+use super::Basis;
+use super::recurrence::{self, Recurrence, Steps};
+use crate::arrays::{Arrays, Source, Target};
+use crate::simd::{Block, Vector, dispatch};
+use crate::spectra::{Row, ZERO_ROW};
+use crate::{AlmLayout, Simd};
+
+/// Coefficients to read: one array per map and component.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    pub arrays: Arrays<Source<'a>>,
+    pub layout: &'a AlmLayout,
+}
+
+/// Coefficients to write.
+#[derive(Clone, Copy)]
+pub(crate) struct Output<'a> {
+    pub arrays: Arrays<Target<'a>>,
+    pub layout: &'a AlmLayout,
+    /// Whether to add to what is there.
+    pub add: bool,
+    /// Whether the size of the result is wanted.
+    pub measured: bool,
+}
+
+impl Output<'_> {
+    /// Zeroes the degrees that have no function of this spin, in the first `arrays` arrays.
+    pub fn zero_below_spin(&self, basis: Basis, orders: Range<usize>, arrays: usize) {
+        let end = basis.spin.min(self.layout.lmax() + 1);
+        for order in orders.start..orders.end.min(end) {
+            let zeros = vec![[Block::ZERO; 2]; end - order];
+            (0..arrays).for_each(|array| {
+                self.arrays.write_lane(array, self.layout.order_start(order), 0, 0, &zeros, false)
+            });
+        }
+    }
+}
+
+/// The working state of one run of terms, for one group of orders.
+#[derive(Default)]
+pub(crate) struct Terms {
+    basis: Basis,
+    orders: Range<usize>,
+    terms: Range<usize>,
+    recurrence: Recurrence,
+    /// `[component][degree]`, from the first slot on, as (re, im).
+    degrees: [Vec<[Block; 2]>; 2],
+    /// `[family][slot]`
+    factors: [Vec<Row>; 2],
+}
+
+impl Terms {
+    /// Makes room for runs of this many terms.
+    pub fn reserve(&mut self, basis: Basis, terms: usize) {
+        self.basis = basis;
+        if terms >= self.factors[0].len() {
+            self.recurrence.reserve(basis, terms + 1);
+            for family in 0..basis.families() {
+                self.degrees[family].resize((terms + 2) * basis.degrees_per_term(), [Block::ZERO; 2]);
+                self.factors[family].resize(terms + 1, ZERO_ROW);
+            }
+        }
+    }
+
+    /// Sets up the recurrence for up to eight orders.
+    pub fn prepare(&mut self, simd: Simd, basis: Basis, orders: Range<usize>, terms: Range<usize>) {
+        self.reserve(basis, terms.len());
+        recurrence::compute(simd, &mut self.recurrence, basis, orders.start, terms.clone());
+        (self.orders, self.terms) = (orders, terms);
+    }
+
+    /// A family's recurrence, and its factors or projections.
+    pub fn family(&mut self, family: usize) -> (Steps<'_>, &mut [Row]) {
+        let slots = self.terms.len() + 1;
+        let offsets = self.recurrence.offsets[family].each_ref().map(|offsets| &offsets[..slots]);
+        (Steps { slopes: &self.recurrence.slopes[..slots], offsets }, &mut self.factors[family][..slots])
+    }
+
+    /// For each lane with a degree in the run: (lane, first element, its part of `degrees`).
+    fn runs(&self, layout: &AlmLayout) -> impl Iterator<Item = (usize, usize, Range<usize>)> {
+        let per_term = self.basis.degrees_per_term();
+        self.orders.clone().enumerate().filter_map(move |(lane, order)| {
+            let degree = self.basis.lowest_degree(order) + self.terms.start * per_term;
+            let first = layout.index(degree, order)?;
+            let count = (layout.lmax() + 1 - degree).min(self.terms.len() * per_term);
+            Some((lane, first, per_term..per_term + count))
+        })
+    }
+
+    /// Reads one map's coefficients, and turns them into the factors of every family.
+    pub fn read(&mut self, simd: Simd, input: &Input, map: usize) {
+        let (components, per_term) = (self.basis.families(), self.basis.degrees_per_term());
+        for component in 0..components {
+            let mut degrees = std::mem::take(&mut self.degrees[component]);
+            degrees[..(self.terms.len() + 2) * per_term].fill([Block::ZERO; 2]);
+            for (lane, first, run) in self.runs(input.layout) {
+                // Synthesis takes runs from the top down.
+                let ahead = -(run.len().min(256) as isize);
+                input.arrays.read_lane(map * components + component, first, ahead, lane, &mut degrees[run]);
+            }
+            self.degrees[component] = degrees;
+        }
+        fold(simd, self);
+    }
+
+    /// The transpose of [`Self::read`]. If `output` is measured, returns the sum of squares of what
+    /// it wrote or added, each m > 0 counted twice.
+    pub fn write(&mut self, simd: Simd, output: &Output, map: usize) -> f64 {
+        unfold(simd, self);
+        let (components, mut squares) = (self.basis.families(), 0.0);
+        for (component, degrees) in self.degrees[..components].iter().enumerate() {
+            for (lane, first, run) in self.runs(output.layout) {
+                let ahead = run.len().min(256) as isize;
+                let (array, values) = (map * components + component, &degrees[run]);
+                output.arrays.write_lane(array, first, ahead, lane, values, output.add);
+                if output.measured {
+                    let sum: f64 =
+                        values.iter().map(|[re, im]| re[lane] * re[lane] + im[lane] * im[lane]).sum();
+                    squares += if self.orders.start + lane == 0 { sum } else { 2.0 * sum };
+                }
+            }
+        }
+        squares
+    }
+}
+
+dispatch!(fn fold = fold_with(terms: &mut Terms));
+
+#[inline(always)]
+fn fold_with<V: Vector>(terms: &mut Terms) {
+    let scales = &terms.recurrence.scales[..terms.terms.len() + 1];
+    let [first, second] = &mut terms.factors;
+    if terms.basis.spin == 0 {
+        for ((row, scales), degrees) in
+            first.iter_mut().zip(scales).zip(terms.degrees[0].windows(3).step_by(2))
+        {
+            for part in 0..2 {
+                let next_even = V::load(&scales[1]) * V::load(&degrees[2][part]);
+                V::load(&scales[0]).mul_add(V::load(&degrees[0][part]), next_even).store(&mut row[part]);
+                (V::load(&scales[2]) * V::load(&degrees[1][part])).store(&mut row[2 + part]);
+            }
+        }
+        return;
+    }
+    let sign = V::splat(terms.basis.first_family_sign());
+    for (slot, scales) in scales.iter().enumerate() {
+        let (e, b) = (&terms.degrees[0][slot], &terms.degrees[1][slot]);
+        let (e_re, e_im, b_re, b_im) = (V::load(&e[0]), V::load(&e[1]), V::load(&b[0]), V::load(&b[1]));
+        let plus = [sign * (e_re - b_im), sign * (e_im + b_re)];
+        let minus = [-(e_re + b_im), b_re - e_im];
+        let (north, south) = (V::load(&scales[0]), V::load(&scales[1]));
+        for part in 0..2 {
+            (north * plus[part]).store(&mut first[slot][part]);
+            (south * minus[part]).store(&mut first[slot][2 + part]);
+            (north * minus[part]).store(&mut second[slot][part]);
+            (south * plus[part]).store(&mut second[slot][2 + part]);
+        }
+    }
+}
+
+dispatch!(fn unfold = unfold_with(terms: &mut Terms));
+
+#[inline(always)]
+fn unfold_with<V: Vector>(terms: &mut Terms) {
+    let scales = &terms.recurrence.scales[..terms.terms.len() + 1];
+    let [first, second] = &terms.factors;
+    let [e, b] = &mut terms.degrees;
+    if terms.basis.spin == 0 {
+        let degrees = e[2..].as_chunks_mut::<2>().0;
+        for (([even, odd], scales), rows) in degrees.iter_mut().zip(scales.windows(2)).zip(first.windows(2)) {
+            for part in 0..2 {
+                let from_previous = V::load(&scales[0][1]) * V::load(&rows[0][part]);
+                V::load(&scales[1][0]).mul_add(V::load(&rows[1][part]), from_previous).store(&mut even[part]);
+                (V::load(&scales[1][2]) * V::load(&rows[1][2 + part])).store(&mut odd[part]);
+            }
+        }
+        return;
+    }
+    let sign = V::splat(terms.basis.first_family_sign());
+    for (slot, scales) in scales.iter().enumerate() {
+        let (north, south) = (V::load(&scales[0]), V::load(&scales[1]));
+        let (mut plus, mut minus) = ([V::zero(); 2], [V::zero(); 2]);
+        for part in 0..2 {
+            plus[part] =
+                sign * north.mul_add(V::load(&first[slot][part]), south * V::load(&second[slot][2 + part]));
+            minus[part] =
+                north.mul_add(V::load(&second[slot][part]), south * V::load(&first[slot][2 + part]));
+        }
+        (plus[0] - minus[0]).store(&mut e[slot][0]);
+        (plus[1] - minus[1]).store(&mut e[slot][1]);
+        (plus[1] + minus[1]).store(&mut b[slot][0]);
+        (-(plus[0] + minus[0])).store(&mut b[slot][1]);
+    }
+}

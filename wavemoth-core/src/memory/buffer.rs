@@ -1,0 +1,49 @@
+//! Large working arrays, on huge pages where the system offers them.
+
+use std::marker::PhantomData;
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+use crate::{Error, Result};
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Zeroed memory whose pages are touched first by the threads that use them.
+pub(super) fn anonymous(bytes: usize) -> Result<MmapMut> {
+    let rounded = if bytes >= HUGE_PAGE { bytes.checked_next_multiple_of(HUGE_PAGE) } else { Some(bytes) };
+    let map = rounded.and_then(|bytes| MmapMut::map_anon(bytes).ok());
+    let map = map.ok_or(Error::OutOfMemory { bytes: bytes as u64 })?;
+    // Only advice: without huge pages everything works, more slowly.
+    #[cfg(target_os = "linux")]
+    let _ = map.advise(memmap2::Advice::HugePage);
+    Ok(map)
+}
+
+/// An array that only ever grows.
+pub(crate) struct Buffer<T> {
+    map: Option<MmapMut>,
+    element: PhantomData<T>,
+}
+
+impl<T> Default for Buffer<T> {
+    fn default() -> Self {
+        Self { map: None, element: PhantomData }
+    }
+}
+
+impl<T: Pod> Buffer<T> {
+    pub fn capacity(&self) -> usize {
+        self.map.as_ref().map_or(0, |map| map.len() / size_of::<T>())
+    }
+
+    /// The first `len` elements. Growing replaces the content by zeros.
+    pub fn get(&mut self, len: usize) -> Result<&mut [T]> {
+        let bytes = len.saturating_mul(size_of::<T>());
+        if len > self.capacity() {
+            self.map = None;
+            self.map = Some(anonymous(bytes)?);
+        }
+        Ok(self.map.as_mut().map_or(&mut [], |map| bytemuck::cast_slice_mut(&mut map[..bytes])))
+    }
+}

@@ -1,0 +1,12 @@
+//! Mapped memory, and the two ways in which threads share an array that they write.
+#![allow(unsafe_code)]
+
+mod buffer;
+mod cells;
+mod mapping;
+mod ragged;
+
+pub(crate) use buffer::Buffer;
+pub(crate) use cells::{Cell, cells_f32, cells_f64};
+pub(crate) use mapping::Mapping;
+pub(crate) use ragged::{Columns, Ragged};

@@ -1,0 +1,155 @@
+//! The options of a plan.
+
+use super::engine::Engine;
+use super::partition::Partition;
+use super::{DistributedPlan, Plan};
+use crate::error::check_range;
+use crate::fourier::FourierStage;
+use crate::legendre::Basis;
+use crate::spectra::Row;
+use crate::workers::default_threads;
+use crate::{Error, Grid, Operators, Recipe, RecipeBuilder, Result, Simd};
+
+const MAX_THREADS: usize = 4096;
+
+/// Collects the options of a [`Plan`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PlanBuilder {
+    pub(super) grid: Grid,
+    pub(super) lmax: usize,
+    pub(super) mmax: usize,
+    pub(super) spin: usize,
+    pub(super) threads: usize,
+    pub(super) simd: Simd,
+    pub(super) nested: bool,
+    pub(super) interleaved: bool,
+    pub(super) operators: Option<Operators>,
+}
+
+impl PlanBuilder {
+    pub(super) fn new(grid: Grid, lmax: usize) -> Self {
+        let (threads, simd) = (default_threads(), Simd::best());
+        Self {
+            grid,
+            lmax,
+            mmax: lmax,
+            spin: 0,
+            threads,
+            simd,
+            nested: false,
+            interleaved: false,
+            operators: None,
+        }
+    }
+
+    /// The largest order. Default: lmax.
+    pub fn mmax(self, mmax: usize) -> Self {
+        Self { mmax, ..self }
+    }
+
+    /// Default: 0. Polarisation has spin 2.
+    pub fn spin(self, spin: usize) -> Self {
+        Self { spin, ..self }
+    }
+
+    /// Default: the CPUs that the process may use.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Default: the best that the CPU has.
+    pub fn simd(self, simd: Simd) -> Self {
+        Self { simd, ..self }
+    }
+
+    /// Whether HEALPix maps are in NESTED order. Default: RING order.
+    pub fn nested(self, nested: bool) -> Self {
+        Self { nested, ..self }
+    }
+
+    /// Whether the components and fields of a batch alternate, in coefficients and maps alike, as
+    /// in an array of shape `(n, fields, components)`. Default: `(fields, components, n)`.
+    pub fn interleaved(self, interleaved: bool) -> Self {
+        Self { interleaved, ..self }
+    }
+
+    /// Operators for the same latitudes and spin, with limits at least as large. Without any, the
+    /// plan runs in direct mode.
+    pub fn operators(self, operators: Operators) -> Self {
+        Self { operators: Some(operators), ..self }
+    }
+
+    /// The recipe of the operators that fit this plan exactly.
+    pub fn recipe(&self) -> RecipeBuilder {
+        Recipe::builder(self.grid.clone(), self.lmax).mmax(self.mmax).spin(self.spin)
+    }
+
+    /// About the bytes that the plan will allocate for transforms of single fields, beside the
+    /// caller's arrays and the operators. This itself allocates little.
+    pub fn scratch_bytes(&self) -> Result<u64> {
+        self.check()?;
+        let (pairs, families) = (self.grid.pairs().len(), self.basis().families());
+        let spectra = Partition::whole(self).groups.iter().sum::<usize>() * families * size_of::<Row>();
+        let longest = self.grid.rings().iter().map(|ring| ring.pixel_count()).max().unwrap_or(0);
+        let per_thread = 10 * pairs * size_of::<Row>() + 80 * longest + 1000 * self.lmax;
+        Ok((spectra + FourierStage::table_bytes(&self.grid, 0..pairs) + self.threads * per_thread) as u64)
+    }
+
+    /// Checks the options, and sets up the plan.
+    pub fn build(self) -> Result<Plan> {
+        self.check()?;
+        Ok(Plan(Engine::new(Partition::whole(&self), self)?))
+    }
+
+    /// The orders that each of `ranks` ranks owns in a distributed plan, by which a rank can tell
+    /// its shards. `recipe` is that of the operators that the plan will have, if any.
+    pub fn orders_by_rank(
+        &self,
+        ranks: usize,
+        recipe: Option<&Recipe>,
+    ) -> Result<Vec<std::ops::Range<usize>>> {
+        self.check()?;
+        Ok(Partition::new(self, recipe, 0, ranks)?.orders)
+    }
+
+    /// Sets up one rank's part of a distributed plan. Every rank must give the same options, apart
+    /// from threads and instruction set. Its operators need only the shards of its own orders.
+    pub fn build_distributed(self, rank: usize, ranks: usize) -> Result<DistributedPlan> {
+        self.check()?;
+        if self.nested {
+            return Err(Error::parameter("the pixel order", "NESTED", "RING in a distributed plan"));
+        }
+        let partition = Partition::new(&self, self.operators.as_ref().map(Operators::recipe), rank, ranks)?;
+        Ok(DistributedPlan(Engine::new(partition, self)?))
+    }
+
+    pub(super) fn basis(&self) -> Basis {
+        Basis { spin: self.spin }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.recipe().build()?;
+        check_range("the number of threads", self.threads, 1, MAX_THREADS)?;
+        if self.nested {
+            self.grid.nested_nside()?;
+        }
+        let Some(recipe) = self.operators.as_ref().map(Operators::recipe) else { return Ok(()) };
+        let cause = if recipe.grid().fingerprint() != self.grid.fingerprint() {
+            format!("they are for {:?}, whose latitudes are not those of {:?}", recipe.grid(), self.grid)
+        } else if recipe.spin() != self.spin {
+            format!("they are for spin {}, not {}", recipe.spin(), self.spin)
+        } else if recipe.lmax() < self.lmax || recipe.mmax() < self.mmax {
+            format!(
+                "they reach lmax {} and mmax {}, not {} and {}",
+                recipe.lmax(),
+                recipe.mmax(),
+                self.lmax,
+                self.mmax
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::UnsuitableOperators { cause })
+    }
+}

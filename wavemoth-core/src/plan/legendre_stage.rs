@@ -1,0 +1,139 @@
+//! The Legendre stage of a plan: which orders form a task, and by which method they are summed.
+
+use std::ops::Range;
+
+use crate::butterfly::{Walk, WalkScratch};
+use crate::legendre::{Basis, Direct, DirectScratch, Input, Latitude, Output};
+use crate::simd::LANES;
+use crate::spectra::{Strip, Window};
+use crate::{AlmLayout, Grid, Operators, Result, Simd};
+
+enum Method {
+    Direct(Direct),
+    Butterfly(Operators),
+}
+
+pub(super) struct LegendreStage {
+    simd: Simd,
+    basis: Basis,
+    latitudes: Vec<Latitude>,
+    method: Method,
+}
+
+#[derive(Default)]
+pub(super) struct LegendreScratch {
+    direct: DirectScratch,
+    pub walk: WalkScratch,
+}
+
+/// The orders in a task: whole bands, and whole groups.
+pub(super) fn task_width(band_width: Option<usize>) -> usize {
+    let width = band_width.unwrap_or(LANES);
+    width * (LANES >> width.trailing_zeros().min(LANES.ilog2()))
+}
+
+impl LegendreStage {
+    pub fn new(
+        simd: Simd,
+        grid: &Grid,
+        basis: Basis,
+        layout: &AlmLayout,
+        operators: Option<Operators>,
+    ) -> Result<Self> {
+        let method = match operators {
+            Some(operators) => {
+                bands(&operators, layout.orders()).try_for_each(|band| operators.shard(band).map(drop))?;
+                Method::Butterfly(operators)
+            }
+            None => Method::Direct(Direct::new(basis, grid.pairs(), layout.orders().end)),
+        };
+        Ok(Self {
+            simd,
+            basis,
+            latitudes: grid.pairs().iter().map(|pair| Latitude::new(basis, pair)).collect(),
+            method,
+        })
+    }
+
+    pub fn operators(&self) -> Option<&Operators> {
+        match &self.method {
+            Method::Butterfly(operators) => Some(operators),
+            Method::Direct(_) => None,
+        }
+    }
+
+    pub fn task_width(&self) -> usize {
+        task_width(self.operators().map(|operators| operators.recipe().band_width()))
+    }
+
+    pub fn scratch(&self, lmax: usize) -> LegendreScratch {
+        let mut scratch = LegendreScratch::default();
+        if self.operators().is_none() {
+            scratch.direct.reserve(self.basis, lmax, self.latitudes.len());
+        }
+        scratch
+    }
+
+    fn task_orders(&self, layout: &AlmLayout, strip: &Strip) -> Range<usize> {
+        strip.first_order..(strip.first_order + self.task_width()).min(layout.orders().end)
+    }
+
+    fn walk<'a>(&'a self, operators: &'a Operators, layout: &AlmLayout, band: usize) -> Result<Walk<'a>> {
+        let (root, blob) = operators.band(band)?;
+        let orders = operators.recipe().band_orders(band);
+        Ok(Walk {
+            simd: self.simd,
+            basis: self.basis,
+            latitudes: &self.latitudes,
+            root,
+            blob,
+            terms: self.basis.term_count(layout.lmax(), orders.start),
+            orders: orders.start..orders.end.min(layout.orders().end),
+            aligned: is_aligned(operators),
+        })
+    }
+
+    pub fn synthesise(&self, input: &Input, strip: &mut Strip, scratch: &mut LegendreScratch) -> Result<()> {
+        let operators = match &self.method {
+            Method::Butterfly(operators) => operators,
+            Method::Direct(direct) => {
+                direct.synthesise(self.simd, &self.latitudes, input, strip, &mut scratch.direct);
+                return Ok(());
+            }
+        };
+        let orders = self.task_orders(input.layout, strip);
+        if !is_aligned(operators) {
+            strip.clear(
+                &Window { orders: orders.clone(), slots: 0..strip.depth, aligned: true },
+                0..self.latitudes.len(),
+            );
+        }
+        bands(operators, orders).try_for_each(|band| {
+            self.walk(operators, input.layout, band)?.synthesise(input, strip, &mut scratch.walk)
+        })
+    }
+
+    pub fn project(&self, strip: &mut Strip, output: &Output, scratch: &mut LegendreScratch) -> Result<()> {
+        let orders = self.task_orders(output.layout, strip);
+        output.zero_below_spin(self.basis, orders.clone(), strip.depth);
+        match &self.method {
+            Method::Direct(direct) => {
+                direct.project(self.simd, &self.latitudes, strip, output, &mut scratch.direct);
+                Ok(())
+            }
+            Method::Butterfly(operators) => bands(operators, orders).try_for_each(|band| {
+                self.walk(operators, output.layout, band)?.project(strip, output, &mut scratch.walk)
+            }),
+        }
+    }
+}
+
+fn is_aligned(operators: &Operators) -> bool {
+    operators.recipe().band_width().is_multiple_of(LANES)
+}
+
+/// The bands that hold these orders.
+fn bands(operators: &Operators, orders: Range<usize>) -> Range<usize> {
+    let width = operators.recipe().band_width();
+    if orders.is_empty() { 0..0 } else { orders.start / width..orders.end.div_ceil(width) }
+}

@@ -1,0 +1,134 @@
+//! Plans: set up once, and run often.
+//!
+//! Synthesis is a Legendre stage, in parallel over orders, which fills the spectra, and then a
+//! Fourier stage, in parallel over rings. The adjoint runs their transposes in the other order.
+
+mod analysis;
+mod builder;
+mod distributed;
+mod engine;
+mod legendre_stage;
+mod partition;
+
+use std::fmt;
+
+use num_complex::Complex;
+
+pub use analysis::{Analysis, Convergence, Outcome};
+pub use builder::PlanBuilder;
+pub use distributed::{Communicator, DistributedPlan};
+
+use crate::{AlmLayout, Grid, Operators, Real, Result, Simd};
+use engine::Engine;
+
+/// Transforms between the coefficients and the pixels of real maps, on one grid and at one spin.
+///
+/// Coefficients are in the order of [`AlmLayout`], and the imaginary parts at m = 0 are ignored.
+/// With a spin, a field has two components: E then B, and Q then U, with healpy's signs. Arrays
+/// that are several times [`alm_len`](Self::alm_len) and [`map_len`](Self::map_len) long are a
+/// batch of fields.
+///
+/// Threads can share a plan. Results do not depend on the number of threads.
+pub struct Plan(Engine);
+
+impl Plan {
+    /// Starts a plan for degrees up to `lmax`.
+    pub fn builder(grid: Grid, lmax: usize) -> PlanBuilder {
+        PlanBuilder::new(grid, lmax)
+    }
+
+    /// Computes `map = Y alm`, the sum of `a(l, m) Y(l, m)` over positive and negative m.
+    pub fn synthesis<A: Real, M: Real>(&self, alm: &[Complex<A>], map: &mut [M]) -> Result<()> {
+        self.0.synthesis(None, alm, map)
+    }
+
+    /// Computes the sum over pixels of `map` times the conjugate of `Y(l, m)`, without weights.
+    ///
+    /// This is the exact transpose of [`synthesis`](Self::synthesis), for the inner product of
+    /// coefficients in which each m > 0 counts twice.
+    pub fn adjoint_synthesis<M: Real, A: Real>(&self, map: &[M], alm: &mut [Complex<A>]) -> Result<()> {
+        self.0.adjoint_synthesis(None, map, alm)
+    }
+
+    /// Finds the coefficients whose synthesis is `map`, and reports on each field of the batch.
+    ///
+    /// ```
+    /// use wavemoth_core::{Analysis, Complex, Grid, Outcome, Plan};
+    ///
+    /// let plan = Plan::builder(Grid::healpix(8)?, 12).build()?;
+    /// let mut alm = vec![Complex::new(0.0_f64, 0.0); plan.alm_len()];
+    /// let reports = plan.analysis(&vec![1.0; plan.map_len()], &mut alm, Analysis::least_squares(1e-12))?;
+    /// assert_eq!(reports[0].outcome(), Outcome::Converged);
+    /// assert!((alm[0].re.powi(2) - 4.0 * std::f64::consts::PI).abs() < 1e-10);
+    /// # Ok::<(), wavemoth_core::Error>(())
+    /// ```
+    pub fn analysis<M: Real, A: Real>(
+        &self,
+        map: &[M],
+        alm: &mut [Complex<A>],
+        method: Analysis,
+    ) -> Result<Vec<Convergence>> {
+        self.0.analysis(None, map, alm, method)
+    }
+
+    /// The coefficients of one field, all components counted.
+    pub fn alm_len(&self) -> usize {
+        self.0.alm_len()
+    }
+
+    /// The pixel values of one field, all components counted.
+    pub fn map_len(&self) -> usize {
+        self.0.map_len()
+    }
+
+    /// The order of one component's coefficients.
+    pub fn layout(&self) -> &AlmLayout {
+        &self.0.layout
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid {
+        &self.0.settings.grid
+    }
+
+    /// The largest degree.
+    pub fn lmax(&self) -> usize {
+        self.0.settings.lmax
+    }
+
+    /// The largest order.
+    pub fn mmax(&self) -> usize {
+        self.0.settings.mmax
+    }
+
+    /// The spin.
+    pub fn spin(&self) -> usize {
+        self.0.settings.spin
+    }
+
+    /// 1 at spin 0, and otherwise 2.
+    pub fn components(&self) -> usize {
+        self.0.components()
+    }
+
+    /// The number of threads that a transform uses at most.
+    pub fn threads(&self) -> usize {
+        self.0.settings.threads
+    }
+
+    /// The instruction set.
+    pub fn simd(&self) -> Simd {
+        self.0.settings.simd
+    }
+
+    /// The operators, or `None` in direct mode.
+    pub fn operators(&self) -> Option<&Operators> {
+        self.0.settings.operators.as_ref()
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Plan").field(&self.0.settings).finish()
+    }
+}

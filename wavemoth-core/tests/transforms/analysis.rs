@@ -1,0 +1,86 @@
+//! Quadratures, Jacobi iterations and least squares.
+
+use wavemoth_core::{Analysis, Complex, Convergence, Grid, Outcome, Plan};
+
+use crate::support::*;
+
+fn analyse(plan: &Plan, map: &[f64], method: Analysis) -> (Alm, Convergence) {
+    let mut alm = vec![Complex::new(f64::NAN, 0.0); plan.alm_len()];
+    let report = plan.analysis(map, &mut alm, method).unwrap().remove(0);
+    (alm, report)
+}
+
+#[test]
+fn exact_quadratures_round_trip() {
+    let mut random = Random::new(1);
+    for (case, lmax) in [0, 1, 2, 7, 30, 63, 64, 150].into_iter().enumerate() {
+        let (rings, pixels) = (2 * lmax + 1, 2 * lmax + 1 + case % 2);
+        for grid in [
+            Grid::gauss_legendre(lmax + 1, pixels),
+            Grid::clenshaw_curtis(rings.max(2), pixels),
+            Grid::fejer(rings, pixels),
+        ] {
+            let direct = Plan::builder(grid.unwrap(), lmax).spin(random.below(4));
+            for plan in [compressed(&direct), direct].map(|builder| builder.build().unwrap()) {
+                let alm = random.alm(&plan);
+                let (found, report) = analyse(&plan, &synthesis(&plan, &alm), Analysis::default());
+                assert!(error(parts(&found), parts(&alm)) < 1e-12, "{plan:?}");
+                assert_eq!((report.outcome(), report.iterations()), (Outcome::Converged, 0));
+                assert!(report.residual().unwrap() < 1e-12);
+            }
+        }
+    }
+}
+
+#[test]
+fn jacobi_iterations_are_the_textbook_ones() {
+    for spin in [0, 2] {
+        let plan = healpix(16, 32).spin(spin).build().unwrap();
+        let map = Random::new(2).values(plan.map_len());
+        let area = 4.0 * std::f64::consts::PI / 3072.0;
+        let mut expected = vec![Complex::ZERO; plan.alm_len()];
+        let residual =
+            |alm: &Alm| map.iter().zip(synthesis(&plan, alm)).map(|(a, b)| a - b).collect::<Vec<_>>();
+        for iterations in 0..4 {
+            let correction = adjoint(&plan, &residual(&expected));
+            expected.iter_mut().zip(correction).for_each(|(value, correction)| *value += correction * area);
+            let (found, report) = analyse(&plan, &map, Analysis::iterations(iterations));
+            assert!(error(parts(&found), parts(&expected)) < 1e-14);
+            assert!((report.residual().unwrap() - norm(&residual(&expected)) / norm(&map)).abs() < 1e-13);
+            assert_eq!(report.outcome(), Outcome::Completed);
+        }
+    }
+}
+
+#[test]
+fn least_squares_recovers_a_band_limited_map() {
+    for (grid, spin) in [(Grid::healpix(16), 0), (Grid::healpix(16), 3), (Grid::clenshaw_curtis(50, 81), 0)] {
+        let plan = Plan::builder(grid.unwrap(), 40).spin(spin).build().unwrap();
+        let alm = Random::new(3).alm(&plan);
+        let (found, report) = analyse(&plan, &synthesis(&plan, &alm), Analysis::least_squares(1e-12));
+        assert_eq!(report.outcome(), Outcome::Converged);
+        assert!(
+            error(parts(&found), parts(&alm)) < 1e-10 && report.residual().unwrap() < 1e-11,
+            "{report:?}"
+        );
+    }
+}
+
+#[test]
+fn trouble_is_reported() {
+    let outcome = |lmax, method| {
+        let plan = healpix(16, lmax).build().unwrap();
+        analyse(&plan, &synthesis(&plan, &Random::new(4).alm(&plan)), method).1.outcome()
+    };
+    assert_eq!(outcome(32, Analysis::iterations(30)), Outcome::Completed);
+    assert_eq!(outcome(47, Analysis::default()), Outcome::Stalled);
+    assert_eq!(outcome(80, Analysis::default()), Outcome::Diverged);
+    assert_eq!(outcome(47, Analysis::least_squares(1e-12).max_iterations(10)), Outcome::Stalled);
+
+    let plan = healpix(2, 3).build().unwrap();
+    for method in [Analysis::default(), Analysis::least_squares(1e-8)] {
+        assert_eq!(analyse(&plan, &[f64::NAN; 48], method).1.outcome(), Outcome::Diverged);
+        let (alm, report) = analyse(&plan, &[0.0; 48], method);
+        assert_eq!((norm(parts(&alm)), report.residual()), (0.0, Some(0.0)));
+    }
+}

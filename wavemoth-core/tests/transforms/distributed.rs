@@ -1,0 +1,107 @@
+//! Distributed plans, with threads for ranks.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use wavemoth_core::{Analysis, Communicator, Complex, DistributedPlan, Error, Operators, Plan, PlanBuilder};
+
+use crate::support::*;
+
+#[derive(Default)]
+struct Channels {
+    senders: Vec<Sender<Vec<f64>>>,
+    receivers: Vec<Receiver<Vec<f64>>>,
+}
+
+impl Channels {
+    fn receive(&self, from: usize) -> Vec<f64> {
+        self.receivers[from].recv_timeout(Duration::from_secs(120)).unwrap()
+    }
+}
+
+impl Communicator for Channels {
+    fn send_receive(&self, to: usize, outgoing: &[f64], from: usize, incoming: &mut [f64]) {
+        if !outgoing.is_empty() {
+            self.senders[to].send(outgoing.to_vec()).unwrap();
+        }
+        if !incoming.is_empty() {
+            incoming.copy_from_slice(&self.receive(from));
+        }
+    }
+
+    fn all_gather(&self, value: f64) -> Vec<f64> {
+        self.senders.iter().for_each(|sender| sender.send(vec![value]).unwrap());
+        (0..self.receivers.len()).map(|from| self.receive(from)[0]).collect()
+    }
+}
+
+fn on_ranks(builder: &PlanBuilder, ranks: usize, work: impl Fn(usize, &DistributedPlan, &Channels) + Sync) {
+    let mut links: Vec<Channels> = (0..ranks).map(|_| Channels::default()).collect();
+    for (from, to) in (0..ranks * ranks).map(|index| (index / ranks, index % ranks)) {
+        let (sender, receiver) = channel();
+        links[from].senders.push(sender);
+        links[to].receivers.push(receiver);
+    }
+    std::thread::scope(|scope| {
+        for (rank, link) in links.into_iter().enumerate() {
+            let work = &work;
+            scope.spawn(move || work(rank, &builder.clone().build_distributed(rank, ranks).unwrap(), &link));
+        }
+    });
+}
+
+fn own_alm(whole: &Plan, part: &DistributedPlan, alm: &[Complex<f64>]) -> Alm {
+    let of_array = |array: &[Complex<f64>]| {
+        part.layout().modes().map(|(l, m)| array[whole.layout().index(l, m).unwrap()]).collect::<Alm>()
+    };
+    alm.chunks(whole.layout().len()).flat_map(of_array).collect()
+}
+
+#[test]
+fn ranks_together_give_the_single_result() {
+    let narrow = healpix(12, 70)
+        .operators(Operators::build(&healpix(12, 90).recipe().band_width(3).build().unwrap()).unwrap());
+    let irregular = Plan::builder(Random::new(1).rings(20), 30).spin(1);
+    // The first needs several messages between two ranks, and the last leaves ranks idle.
+    for builder in
+        [healpix(256, 400), compressed(&healpix(24, 100).spin(2)), narrow, irregular, healpix(1, 2)]
+    {
+        let whole = builder.clone().build().unwrap();
+        let alm: Alm = (0..5).flat_map(|seed| Random::new(seed).alm(&whole)).collect();
+        let maps = synthesis(&whole, &alm);
+        let (back, first, mut solved) =
+            (adjoint(&whole, &maps), &maps[..whole.map_len()], alm[..whole.alm_len()].to_vec());
+        let method = if whole.spin() == 0 {
+            Analysis::iterations(1)
+        } else {
+            Analysis::least_squares(0.0).max_iterations(2)
+        };
+        let report = whole.analysis(first, &mut solved, method).unwrap().remove(0);
+        for ranks in [1, 2, 5] {
+            on_ranks(&builder, ranks, |_, part, link| {
+                let (mut own_alm_values, expected) =
+                    (own_alm(&whole, part, &alm), crate::oracle::sample(&whole, &maps, part.rings()));
+                let mut own_maps = vec![f64::NAN; 5 * part.map_len()];
+                part.synthesis(link, &own_alm_values, &mut own_maps).unwrap();
+                assert!(own_maps == expected);
+                part.adjoint_synthesis(link, &own_maps, &mut own_alm_values).unwrap();
+                assert!(own_alm_values == own_alm(&whole, part, &back));
+                let found = &mut own_alm_values[..part.alm_len()];
+                let reports = part.analysis(link, &own_maps[..part.map_len()], found, method).unwrap();
+                assert!(error(parts(found), parts(&own_alm(&whole, part, &solved))) < 1e-14);
+                assert!((reports[0].residual().unwrap() - report.residual().unwrap()).abs() < 1e-14);
+            });
+        }
+    }
+}
+
+#[test]
+fn an_error_on_one_rank_ends_all() {
+    on_ranks(&healpix(8, 40), 3, |rank, part, link| {
+        let alm = vec![Complex::<f64>::ZERO; part.alm_len() + usize::from(rank == 1)];
+        match part.synthesis(link, &alm, &mut vec![0.0; part.map_len()]) {
+            Err(Error::WrongLength { .. }) => assert_eq!(rank, 1),
+            other => assert!(matches!(other, Err(Error::RankFailed { rank: 1, .. })), "{other:?}"),
+        }
+    });
+}
