@@ -19,6 +19,8 @@
 //! # Ok::<(), wavemoth_core::Error>(())
 //! ```
 
+#![allow(clippy::needless_range_loop, reason = "kernels index arrays that live in registers")]
+
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("shards are used in place, which takes a little-endian 64-bit target");
 

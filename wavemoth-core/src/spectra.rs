@@ -55,7 +55,8 @@ impl Strip<'_> {
         self.columns.line(pair).len() > self.offset(window)
     }
 
-    fn offset(&self, window: &Window) -> usize {
+    /// Where an aligned window starts in each line.
+    pub fn offset(&self, window: &Window) -> usize {
         (window.orders.start - self.first_order) / LANES * self.depth + window.slots.start
     }
 

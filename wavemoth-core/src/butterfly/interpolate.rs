@@ -3,8 +3,10 @@
 //! Both are matrix products whose tile is up to six rows high, and a whole row wide where there
 //! are registers for it.
 
+use std::ops::Range;
+
 use crate::simd::{Vector, dispatch, prefetch};
-use crate::spectra::Row;
+use crate::spectra::{Row, Strip};
 
 const HEIGHT: usize = 6;
 
@@ -46,36 +48,81 @@ macro_rules! cover {
 #[inline(always)]
 fn load<V: Vector, const W: usize>(row: &Row, column: usize) -> [V; W] {
     let mut values = [V::zero(); W];
-    for (value, block) in values.iter_mut().zip(&row[column..column + W]) {
-        *value = V::load(block);
+    for part in 0..W {
+        values[part] = V::load(&row[column + part]);
     }
     values
 }
 
+/// The part of `0..items` that goes with these of all `rows`.
 #[inline(always)]
-fn put<V: Vector, const W: usize>(values: [V; W], row: &mut Row, column: usize, add: bool) {
-    for (value, block) in values.into_iter().zip(&mut row[column..column + W]) {
-        (if add { value + V::load(block) } else { value }).store(block);
+fn share(part: Range<usize>, rows: usize, items: usize) -> Range<usize> {
+    part.start * items / rows..part.end * items / rows
+}
+
+/// Where the parent's rows of a chunk go.
+pub(super) enum Parent<'a, 'b> {
+    Overwrite(&'a mut [Row]),
+    Add(&'a mut [Row]),
+    /// The root writes straight to the spectra, so that the traffic hides behind the arithmetic.
+    Spectra {
+        strip: &'a mut Strip<'b>,
+        first_pair: usize,
+        offset: usize,
+    },
+}
+
+impl Parent<'_, '_> {
+    #[inline(always)]
+    fn put<V: Vector, const W: usize>(&mut self, position: u8, column: usize, values: [V; W]) {
+        let position = usize::from(position);
+        match self {
+            Self::Overwrite(rows) => store(values, &mut rows[position], column),
+            Self::Add(rows) => {
+                let mut sums: [V; W] = load(&rows[position], column);
+                for part in 0..W {
+                    sums[part] = values[part] + sums[part];
+                }
+                store(sums, &mut rows[position], column);
+            }
+            Self::Spectra { strip, first_pair, offset } => {
+                match strip.columns.line(*first_pair + position).get_mut(*offset) {
+                    Some(row) if strip.stream => {
+                        for part in 0..W {
+                            values[part].stream(&mut row[column + part]);
+                        }
+                    }
+                    Some(row) => store(values, row, column),
+                    None => {}
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn store<V: Vector, const W: usize>(values: [V; W], row: &mut Row, column: usize) {
+    for part in 0..W {
+        values[part].store(&mut row[column + part]);
     }
 }
 
 #[inline(always)]
 fn add_multiple<V: Vector, const W: usize>(sums: &mut [V; W], weight: f64, values: [V; W]) {
-    for (sum, value) in sums.iter_mut().zip(values) {
-        *sum = V::splat(weight).mul_add(value, *sum);
+    for part in 0..W {
+        sums[part] = V::splat(weight).mul_add(values[part], sums[part]);
     }
 }
 
-dispatch!(
-    /// Overwrites `parent`, or adds to it.
-    pub(super) fn interpolate = interpolate_with(chunk: &Interpolation, skeleton: &[Row], parent: &mut [Row], add: bool)
-);
+dispatch!(pub(super) fn interpolate = interpolate_with(chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent));
 
 #[inline(always)]
-fn interpolate_with<V: Vector>(chunk: &Interpolation, skeleton: &[Row], parent: &mut [Row], add: bool) {
-    cover!(rest_tile, chunk.rest.len(), chunk, skeleton, parent, add);
-    for (row, &position) in skeleton.iter().zip(chunk.skeleton) {
-        put(load::<V, 4>(row, 0), &mut parent[usize::from(position)], 0, add);
+fn interpolate_with<V: Vector>(chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent) {
+    cover!(rest_tile, chunk.rest.len(), chunk, skeleton, parent);
+    if chunk.rest.is_empty() {
+        for (row, &position) in skeleton.iter().zip(chunk.skeleton) {
+            parent.put(position, 0, load::<V, 4>(row, 0));
+        }
     }
 }
 
@@ -85,34 +132,50 @@ fn rest_tile<V: Vector, const H: usize, const W: usize>(
     column: usize,
     chunk: &Interpolation,
     skeleton: &[Row],
-    parent: &mut [Row],
-    add: bool,
+    parent: &mut Parent,
 ) {
     let rank = skeleton.len();
     let panel = &chunk.matrix[first * rank..][..H * rank];
-    let weights: [&[f64]; H] = std::array::from_fn(|row| &panel[row * rank..][..rank]);
+    let mut weights = [&panel[..rank]; H];
+    for row in 1..H {
+        weights[row] = &panel[row * rank..][..rank];
+    }
     let coming = panel.as_ptr().wrapping_byte_offset(chunk.ahead);
     let mut sums = [[V::zero(); W]; H];
-    for (index, row) in skeleton.iter().enumerate() {
-        prefetch(coming.wrapping_add(index * H));
-        let values = load(row, column);
-        for (sums, weights) in sums.iter_mut().zip(weights) {
-            add_multiple(sums, weights[index], values);
+    for half in 0..2 {
+        for index in half * rank / 2..((half + 1) * rank / 2).min(rank) {
+            prefetch(coming.wrapping_add(index * H));
+            let values = load(&skeleton[index], column);
+            for row in 0..H {
+                add_multiple(&mut sums[row], weights[row][index], values);
+            }
+        }
+        // Each tile copies its share of the skeleton rows halfway, apart from its own stores.
+        if half == 0 {
+            for index in share(first..first + H, chunk.rest.len(), rank) {
+                parent.put(chunk.skeleton[index], column, load::<V, W>(&skeleton[index], column));
+            }
         }
     }
-    for (sums, &position) in sums.into_iter().zip(&chunk.rest[first..first + H]) {
-        put(sums, &mut parent[usize::from(position)], column, add);
+    // A loop this large would not be unrolled, and the sums would go through memory.
+    macro_rules! put_rows {
+        ($($row:literal)*) => {$(
+            if let Some(&sums) = sums.get($row) {
+                parent.put(chunk.rest[first + $row], column, sums);
+            }
+        )*};
     }
+    put_rows!(0 1 2 3 4 5);
 }
 
 dispatch!(
-    /// The transpose of [`interpolate`].
-    pub(super) fn anterpolate = anterpolate_with(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row])
+    /// The transpose of [`interpolate`]. Meanwhile it brings the rows `wanted` into the cache.
+    pub(super) fn anterpolate = anterpolate_with(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &[&Row])
 );
 
 #[inline(always)]
-fn anterpolate_with<V: Vector>(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row]) {
-    cover!(skeleton_tile, skeleton.len(), chunk, parent, skeleton);
+fn anterpolate_with<V: Vector>(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &[&Row]) {
+    cover!(skeleton_tile, skeleton.len(), chunk, parent, skeleton, wanted);
 }
 
 #[inline(always)]
@@ -122,22 +185,39 @@ fn skeleton_tile<V: Vector, const H: usize, const W: usize>(
     chunk: &Interpolation,
     parent: &[Row],
     skeleton: &mut [Row],
+    wanted: &[&Row],
 ) {
     let rank = skeleton.len();
     let coming =
         chunk.matrix.as_ptr().wrapping_add(first * chunk.rest.len()).wrapping_byte_offset(chunk.ahead);
     let mut sums = [[V::zero(); W]; H];
-    for (sums, &position) in sums.iter_mut().zip(&chunk.skeleton[first..first + H]) {
-        *sums = load(&parent[usize::from(position)], column);
+    for row in 0..H {
+        sums[row] = load(&parent[usize::from(chunk.skeleton[first + row])], column);
     }
-    for (index, &position) in chunk.rest.iter().enumerate() {
-        prefetch(coming.wrapping_add(index * H));
-        let values = load(&parent[usize::from(position)], column);
-        for (sums, &weight) in sums.iter_mut().zip(&chunk.matrix[index * rank + first..][..H]) {
-            add_multiple(sums, weight, values);
+    let mut index = 0;
+    macro_rules! step {
+        ($position:expr) => {
+            prefetch(coming.wrapping_add(index * H));
+            let values = load(&parent[usize::from($position)], column);
+            let weights = &chunk.matrix[index * rank + first..][..H];
+            for row in 0..H {
+                add_multiple(&mut sums[row], weights[row], values);
+            }
+            index += 1;
+        };
+    }
+    if column == 0 && !wanted.is_empty() {
+        for (row, &position) in wanted[share(first..first + H, rank, wanted.len())].iter().zip(chunk.rest) {
+            for block in 0..4 {
+                prefetch(&row[block]);
+            }
+            step!(position);
         }
     }
-    for (sums, row) in sums.into_iter().zip(&mut skeleton[first..first + H]) {
-        put(sums, row, column, false);
+    for &position in &chunk.rest[index..] {
+        step!(position);
+    }
+    for row in 0..H {
+        store(sums[row], &mut skeleton[first + row], column);
     }
 }

@@ -5,11 +5,11 @@
 
 use std::ops::Range;
 
-use super::interpolate::{Interpolation, anterpolate, interpolate};
+use super::interpolate::{Interpolation, Parent, anterpolate, interpolate};
 use super::{Body, Chunk, MAX_CHUNK, Node};
-use crate::legendre::{Basis, Input, Latitude, LeafRings, Output, Terms, project_leaf, sum_leaf};
+use crate::legendre::{Basis, Input, Latitude, LeafRings, Output, Terms};
 use crate::memory::Buffer;
-use crate::simd::{Block, LANES};
+use crate::simd::{Block, LANES, finish_streaming};
 use crate::spectra::{Row, Strip, Window, ZERO_ROW};
 use crate::{Result, Simd};
 
@@ -73,10 +73,10 @@ impl Walk<'_> {
             }
             for chunk in &self.root.chunks {
                 if strip.reaches(&pass.window, chunk.inputs.end - 1) {
-                    pass.interpolate(chunk, rows, &mut stack[..pass.channels * chunk.inputs.len()], 0, false);
-                    strip.store(self.simd, &pass.window, chunk.inputs.clone(), stack);
+                    pass.write_chunk(chunk, rows, stack, strip);
                 }
             }
+            finish_streaming();
         }
         Ok(())
     }
@@ -84,10 +84,9 @@ impl Walk<'_> {
     pub fn project(&self, strip: &mut Strip, output: &Output, scratch: &mut WalkScratch) -> Result<()> {
         for pass in self.passes(strip.depth, -AHEAD) {
             let (rows, stack) = pass.root_rows(&mut scratch.stack)?;
-            for chunk in self.root.chunks.iter().rev() {
-                let loaded = &mut stack[..pass.channels * chunk.inputs.len()];
-                strip.load(self.simd, &pass.window, chunk.inputs.clone(), loaded);
-                pass.anterpolate(chunk, loaded, 0, rows);
+            for (index, chunk) in self.root.chunks.iter().enumerate().rev() {
+                let next = index.checked_sub(1).map_or(0..0, |next| self.root.chunks[next].inputs.clone());
+                pass.read_chunk(chunk, next, strip, stack, rows);
             }
             strip.squares += pass.project(self.root, output, rows, stack, &mut scratch.leaf);
         }
@@ -109,27 +108,64 @@ impl Pass<'_> {
         Interpolation { skeleton, rest, matrix, ahead: self.ahead }
     }
 
-    /// `first` is where the chunk lies in each channel of `parent`.
-    fn interpolate(&self, chunk: &Chunk, rows: &[Row], parent: &mut [Row], first: usize, add: bool) {
-        let interpolation = self.interpolation(chunk);
-        let (own_count, parent_count) = (rows.len() / self.channels, parent.len() / self.channels);
+    /// One channel's skeleton rows of a chunk, within the `rows` of its node.
+    fn skeleton(&self, chunk: &Chunk, channel: usize, rows: &[Row]) -> Range<usize> {
+        let first = channel * (rows.len() / self.channels);
+        first + chunk.skeleton.start..first + chunk.skeleton.end
+    }
+
+    /// Interpolates a chunk of the root to the spectra.
+    fn write_chunk(&self, chunk: &Chunk, rows: &[Row], spare: &mut [Row], strip: &mut Strip) {
+        let (interpolation, len) = (self.interpolation(chunk), chunk.inputs.len());
         for channel in 0..self.channels {
-            let skeleton = &rows[channel * own_count..][chunk.skeleton.clone()];
-            let target = &mut parent[channel * parent_count + first..][..chunk.inputs.len()];
-            interpolate(self.walk.simd, &interpolation, skeleton, target, add);
+            let mut parent = if self.window.aligned {
+                Parent::Spectra {
+                    offset: strip.offset(&self.window) + channel,
+                    first_pair: chunk.inputs.start,
+                    strip,
+                }
+            } else {
+                Parent::Overwrite(&mut spare[channel * len..][..len])
+            };
+            interpolate(
+                self.walk.simd,
+                &interpolation,
+                &rows[self.skeleton(chunk, channel, rows)],
+                &mut parent,
+            );
+        }
+        if !self.window.aligned {
+            strip.store(self.walk.simd, &self.window, chunk.inputs.clone(), spare);
         }
     }
 
-    fn anterpolate(&self, chunk: &Chunk, parent: &[Row], first: usize, rows: &mut [Row]) {
-        let interpolation = self.interpolation(chunk);
-        let (own_count, parent_count) = (rows.len() / self.channels, parent.len() / self.channels);
+    /// Its transpose, which also fetches the spectra on the `next` pairs.
+    fn read_chunk(
+        &self,
+        chunk: &Chunk,
+        next: Range<usize>,
+        strip: &mut Strip,
+        spare: &mut [Row],
+        rows: &mut [Row],
+    ) {
+        let (interpolation, len) = (self.interpolation(chunk), chunk.inputs.len());
+        strip.load(self.walk.simd, &self.window, chunk.inputs.clone(), &mut spare[..self.channels * len]);
+        let (offset, mut wanted) = (strip.offset(&self.window), Vec::new());
+        let share = |channel: usize| next.start + channel * next.len() / self.channels;
         for channel in 0..self.channels {
-            let source = &parent[channel * parent_count + first..][..chunk.inputs.len()];
+            wanted.clear();
+            if strip.stream {
+                for pair in share(channel)..share(channel + 1) {
+                    wanted.extend(strip.columns.peek(pair).iter().skip(offset).take(self.channels));
+                }
+            }
+            let skeleton = self.skeleton(chunk, channel, rows);
             anterpolate(
                 self.walk.simd,
                 &interpolation,
-                source,
-                &mut rows[channel * own_count..][chunk.skeleton.clone()],
+                &spare[channel * len..][..len],
+                &mut rows[skeleton],
+                &wanted,
             );
         }
     }
@@ -160,8 +196,7 @@ impl Pass<'_> {
                         if family == 0 {
                             terms.read(self.walk.simd, input, map);
                         }
-                        let (steps, factors) = terms.family(family);
-                        sum_leaf(self.walk.simd, &steps, rings, factors, &mut rows[own]);
+                        terms.sum_leaf(self.walk.simd, family, rings, &mut rows[own]);
                     },
                 );
             }
@@ -175,7 +210,12 @@ impl Pass<'_> {
                 }
             }
             for chunk in &child.chunks {
-                self.interpolate(chunk, child_rows, rows, chunk.inputs.start, index > 0);
+                for channel in 0..self.channels {
+                    let target = &mut rows[channel * node.ring_count..][chunk.inputs.clone()];
+                    let mut parent = if index == 0 { Parent::Overwrite(target) } else { Parent::Add(target) };
+                    let skeleton = &child_rows[self.skeleton(chunk, channel, child_rows)];
+                    interpolate(self.walk.simd, &self.interpolation(chunk), skeleton, &mut parent);
+                }
             }
         }
     }
@@ -194,10 +234,9 @@ impl Pass<'_> {
             Body::Children(children) => children,
             Body::Leaf { pairs, seeds } => {
                 self.for_each_channel(node, pairs, *seeds, scratch, |terms, rings, map, family, own| {
-                    let (steps, projections) = terms.family(family);
-                    project_leaf(self.walk.simd, &steps, rings, &rows[own], projections);
+                    terms.project_leaf(self.walk.simd, family, rings, &rows[own]);
                     if family + 1 == self.walk.basis.families() {
-                        squares += terms.write(self.walk.simd, output, map);
+                        squares += terms.write(output, map);
                     }
                 });
                 return squares;
@@ -206,7 +245,17 @@ impl Pass<'_> {
         for child in self.needed(children).rev() {
             let (child_rows, stack) = stack.split_at_mut(self.channels * child.ring_count);
             for chunk in child.chunks.iter().rev() {
-                self.anterpolate(chunk, rows, chunk.inputs.start, child_rows);
+                for channel in 0..self.channels {
+                    let parent = &rows[channel * node.ring_count..][chunk.inputs.clone()];
+                    let skeleton = self.skeleton(chunk, channel, child_rows);
+                    anterpolate(
+                        self.walk.simd,
+                        &self.interpolation(chunk),
+                        parent,
+                        &mut child_rows[skeleton],
+                        &[],
+                    );
+                }
             }
             squares += self.project(child, output, child_rows, stack, scratch);
         }

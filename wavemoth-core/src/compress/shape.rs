@@ -13,13 +13,11 @@ use crate::precise::power_of_two;
 /// Over a longer leaf a function can grow from below the range of f64 to a size that matters.
 const MAX_LEAF_TERMS: f64 = 128.0;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 pub(crate) struct Shape {
     digits: f64,
     leaf_terms: usize,
+    /// Rings per chunk. The last chunk of a node can have half as many again.
+    pub(super) chunk_size: usize,
     /// Rows of a sketch.
     pub(super) sketch_rows: usize,
     /// The error of one interpolation on its worst ring, relative to a function's rms on the sphere.
@@ -38,16 +36,16 @@ impl Shape {
     pub fn new(recipe: &Recipe) -> Self {
         let tolerance = recipe.tolerance();
         let digits = 0.5 - libm::log10(tolerance);
-        let mut shape = Self {
+        let chunk_size = ((7.0 * digits) as usize).clamp(24, MAX_CHUNK * 2 / 3);
+        Self {
             digits,
-            leaf_terms: (knob("K_LEAF", 6.0) * digits * recipe.rho()).clamp(4.0, MAX_LEAF_TERMS) as usize,
-            sketch_rows: 0,
-            threshold: knob("K_THR", 0.3) * tolerance,
+            leaf_terms: (7.0 * digits * recipe.rho()).clamp(4.0, MAX_LEAF_TERMS) as usize,
+            chunk_size,
+            sketch_rows: chunk_size + 32,
+            threshold: 0.25 * tolerance,
             matrix_step: power_of_two_below(tolerance / 40.0),
             seed_step: power_of_two_below(tolerance / 1000.0),
-        };
-        shape.sketch_rows = (knob("K_S", 10.0) * digits) as usize + 32;
-        shape
+        }
     }
 
     pub(super) fn tightened(mut self, factor: f64) -> Self {
@@ -73,20 +71,6 @@ impl Shape {
         self.leaves(0..terms).len()
     }
 
-    /// Rings per chunk. The last chunk of a node can have half as many again.
-    pub(super) fn chunk(&self, is_root: bool, height: usize) -> usize {
-        let per_digit = if height == 0 {
-            knob("K_C0", 10.0)
-        } else if is_root {
-            knob("K_CR", 8.0)
-        } else if height == 1 {
-            knob("K_C1", 9.0)
-        } else {
-            knob("K_C", 9.0)
-        };
-        ((per_digit * self.digits) as usize).clamp(24, MAX_CHUNK * 2 / 3)
-    }
-
     /// Estimates for a band with these terms and live ring pairs: matrix entries, and seeded rings.
     pub fn estimate(&self, terms: usize, pairs: usize) -> (f64, f64) {
         let leaves = self.leaf_count(terms) as f64;
@@ -99,11 +83,7 @@ impl Shape {
     pub fn working_memory(&self, terms: usize, pairs: usize, tracks: usize) -> usize {
         let leaves = self.leaf_count(terms);
         let record = 8 * (self.sketch_rows + 2 * tracks.next_multiple_of(8));
-        let waiting = (leaves.ilog2() as usize + 2) * self.chunk(false, 0) * 3 / 2;
+        let waiting = (leaves.ilog2() as usize + 2) * self.chunk_size * 3 / 2;
         leaves * record * waiting.min(pairs * 4) + tracks * (terms * 160 + pairs * 120)
     }
-}
-pub fn knob_emphasis() -> f64 {
-    static K: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-    *K.get_or_init(|| knob("K_EMPH", 16.0))
 }

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::Shape;
 use crate::grid::Pair;
-use crate::legendre::{Basis, Starts, live_orders};
+use crate::legendre::{Basis, Starts, is_equatorial, live_orders};
 use crate::precise::{Double, Scaled, power_of_two};
 use crate::simd::{Block, LANES, Vector, dispatch};
 use crate::{Recipe, Simd};
@@ -205,7 +205,7 @@ impl<'a> Sketcher<'a> {
 /// Real skies have most of their power in the lowest degrees, often in a monopole or dipole alone,
 /// so these few functions are interpolated more accurately than the average.
 fn emphasis(basis: Basis, degree: usize) -> f64 {
-    1.0 + super::shape::knob_emphasis() / (1 + degree - basis.spin) as f64
+    1.0 + 16.0 / (1 + degree - basis.spin) as f64
 }
 
 /// The recurrence of one order and family on one vector of rings.
@@ -222,6 +222,8 @@ struct Tile {
     y: [Double<Block>; VECTORS],
     /// The factor of q in the function that is a multiple of it, beside g.
     x: [Block; VECTORS],
+    /// 1 on the rings whose first seed is the leaf's first even function, else 0.
+    equatorial: [Block; VECTORS],
     /// `[family][order]`
     tracks: Vec<[Track; VECTORS]>,
 }
@@ -229,12 +231,14 @@ struct Tile {
 impl Tile {
     fn new(basis: Basis, starts: &Starts, pairs: &[Pair], orders: Range<usize>) -> Self {
         let tracks = vec![Default::default(); basis.families() * orders.len()];
-        let mut tile = Self { y: Default::default(), x: Default::default(), tracks };
+        let mut tile =
+            Self { y: Default::default(), x: Default::default(), equatorial: Default::default(), tracks };
         let mut values = vec![Scaled::ZERO; orders.len()];
         for (ring, pair) in pairs.iter().enumerate() {
             let (vector, lane) = (ring / LANES, ring % LANES);
             let (y, x) = if basis.spin == 0 { (pair.cos * pair.cos, pair.cos.hi) } else { (pair.cos, 1.0) };
             (tile.y[vector].hi[lane], tile.y[vector].lo[lane], tile.x[vector][lane]) = (y.hi, y.lo, x);
+            tile.equatorial[vector][lane] = is_equatorial(basis, pair).into();
             for (family, tracks) in tile.tracks.chunks_mut(orders.len()).enumerate() {
                 starts.precise(pair, family, orders.start, &mut values);
                 for (track, value) in tracks.iter_mut().zip(&values) {
@@ -269,6 +273,20 @@ fn check_level<V: Vector>(state: &mut [Double<V>; 2], level: &mut Block) -> V {
 }
 
 #[inline(always)]
+fn advance<V: Vector>(step: &Step, y: &Double<Block>, [before, previous]: [Double<V>; 2]) -> [Double<V>; 2] {
+    let factor = Double::splat(step.slope).loose_mul(load(y)).loose_add(Double::splat(step.offset));
+    [previous, factor.loose_mul(previous) - before]
+}
+
+/// Near the equator its two products almost cancel.
+#[inline(always)]
+fn even_function<V: Vector>(step: &Step, [previous, q]: [Double<V>; 2]) -> V {
+    let (own, weight) = (q.loose_mul(Double::splat(step.even[0])), Double::<V>::splat(step.even[1]));
+    let low = previous.lo.mul_add(weight.hi, previous.hi.mul_add(weight.lo, own.lo));
+    previous.hi.mul_add(weight.hi, own.hi) + low
+}
+
+#[inline(always)]
 fn scatter<V: Vector>(
     value: V,
     target: &Scatter,
@@ -276,9 +294,9 @@ fn scatter<V: Vector>(
     sketch: &mut [[Block; VECTORS]],
     sum: &mut V,
 ) {
-    for (row, weight) in target.rows.into_iter().zip(target.weights) {
-        let cell = &mut sketch[row as usize][vector];
-        value.mul_add(V::splat(weight), V::load(cell)).store(cell);
+    for nth in 0..2 {
+        let cell = &mut sketch[target.rows[nth] as usize][vector];
+        value.mul_add(V::splat(target.weights[nth]), V::load(cell)).store(cell);
     }
     *sum = value.mul_add(V::splat(target.trial), *sum);
 }
@@ -291,31 +309,29 @@ fn sketch_leaf_with<V: Vector>(basis: Basis, runs: &[Run], tile: &mut Tile, sket
     let mut visible = [V::zero(); VECTORS];
     for (run, tracks) in runs.iter().zip(&mut tile.tracks) {
         let mut sums = [[V::zero(); 2]; VECTORS];
-        for ((state, track), visible) in states.iter_mut().zip(&mut *tracks).zip(&mut visible) {
+        for vector in 0..VECTORS {
+            let (state, track, visible) = (&mut states[vector], &mut tracks[vector], &mut visible[vector]);
             *state = [load(&track.state[0]), load(&track.state[1])];
             *visible = check_level(state, &mut track.level);
-            for part in 0..2 {
-                let seed = (state[part] * Double::splat(run.seed_scales[part])).hi * *visible;
-                (if run.steps.is_empty() { V::zero() } else { seed }).store(&mut track.seeds[part]);
+            track.seeds = [Block::ZERO; 2];
+            if let Some(first) = run.steps.first() {
+                let even = even_function(first, advance(first, &tile.y[vector], *state));
+                let ordinary = (state[0] * Double::splat(run.seed_scales[0])).hi;
+                (V::load(&tile.equatorial[vector]).select_above(V::zero(), even, ordinary) * *visible)
+                    .store(&mut track.seeds[0]);
+                ((state[1] * Double::splat(run.seed_scales[1])).hi * *visible).store(&mut track.seeds[1]);
             }
         }
         for steps in run.steps.chunks(STEPS_PER_CHECK) {
             for step in steps {
                 for vector in 0..VECTORS {
-                    let [before, previous] = states[vector];
-                    let factor = Double::splat(step.slope)
-                        .loose_mul(load(&tile.y[vector]))
-                        .loose_add(Double::splat(step.offset));
-                    let q = factor.loose_mul(previous) - before;
-                    states[vector] = [previous, q];
-                    let multiple = q.hi * V::splat(step.scale) * (V::load(&tile.x[vector]) * visible[vector]);
+                    states[vector] = advance(step, &tile.y[vector], states[vector]);
+                    let multiple = states[vector][1].hi
+                        * V::splat(step.scale)
+                        * (V::load(&tile.x[vector]) * visible[vector]);
                     scatter(multiple, &step.scatters[0], vector, sketch, &mut sums[vector][0]);
                     if basis.spin == 0 {
-                        // Near the equator the two products almost cancel.
-                        let (own, weight) =
-                            (q.loose_mul(Double::splat(step.even[0])), Double::<V>::splat(step.even[1]));
-                        let low = previous.lo.mul_add(weight.hi, previous.hi.mul_add(weight.lo, own.lo));
-                        let even = (previous.hi.mul_add(weight.hi, own.hi) + low) * visible[vector];
+                        let even = even_function(step, states[vector]) * visible[vector];
                         scatter(even, &step.scatters[1], vector, sketch, &mut sums[vector][1]);
                     }
                 }
@@ -324,7 +340,8 @@ fn sketch_leaf_with<V: Vector>(basis: Basis, runs: &[Run], tile: &mut Tile, sket
                 visible[vector] = check_level(&mut states[vector], &mut tracks[vector].level);
             }
         }
-        for ((state, sums), track) in states.iter().zip(sums).zip(tracks) {
+        for vector in 0..VECTORS {
+            let (state, sums, track) = (states[vector], sums[vector], &mut tracks[vector]);
             for part in 0..2 {
                 state[part].hi.store(&mut track.state[part].hi);
                 state[part].lo.store(&mut track.state[part].lo);

@@ -33,7 +33,7 @@ struct Node {
     /// The lower terms first.
     children: Vec<Node>,
     threshold: f64,
-    chunk_size: usize,
+
     waiting: Vec<Waiting>,
     dropped: usize,
     chunks: Vec<Vec<bool>>,
@@ -45,7 +45,7 @@ struct Node {
 impl<'a> Builder<'a> {
     pub fn new(recipe: &Recipe, shape: &'a Shape, band: usize, simd: Simd) -> Self {
         let extent = recipe.extent(band);
-        let root = Node::new(recipe, shape, &recipe.band_orders(band), 0..extent.terms, true);
+        let root = Node::new(recipe, shape, &recipe.band_orders(band), 0..extent.terms);
         Self { context: Context { shape, simd, channels: extent.channels }, root }
     }
 
@@ -65,16 +65,10 @@ impl<'a> Builder<'a> {
 }
 
 impl Node {
-    fn new(
-        recipe: &Recipe,
-        shape: &Shape,
-        orders: &Range<usize>,
-        terms: Range<usize>,
-        is_root: bool,
-    ) -> Self {
+    fn new(recipe: &Recipe, shape: &Shape, orders: &Range<usize>, terms: Range<usize>) -> Self {
         let halves =
             shape.split(&terms).into_iter().flat_map(|middle| [terms.start..middle, middle..terms.end]);
-        let children: Vec<Self> = halves.map(|half| Self::new(recipe, shape, orders, half, false)).collect();
+        let children: Vec<Self> = halves.map(|half| Self::new(recipe, shape, orders, half)).collect();
         let leaf_count = children.iter().map(|child| child.leaf_count).sum::<usize>().max(1);
         let basis = recipe.basis();
         let degrees = |order: usize| {
@@ -84,7 +78,7 @@ impl Node {
         let functions = orders.clone().map(degrees).sum::<usize>() * basis.families();
         Self {
             threshold: shape.threshold * (functions as f64 / (4.0 * PI)).sqrt(),
-            chunk_size: shape.chunk(is_root, leaf_count.ilog2() as usize),
+
             terms,
             leaf_count,
             children,
@@ -108,8 +102,8 @@ impl Node {
         }
         self.waiting.push(Waiting { record, sketch });
         // Half a chunk stays behind, so that the last one is never tiny.
-        if self.waiting.len() >= self.chunk_size * 3 / 2 {
-            self.cut(context, self.chunk_size);
+        if self.waiting.len() >= context.shape.chunk_size * 3 / 2 {
+            self.cut(context, context.shape.chunk_size);
         }
     }
 

@@ -80,12 +80,12 @@ impl<V: Vector> Cx<V> {
     #[inline(always)]
     pub fn transpose(rows: [Self; LANES]) -> [Self; LANES] {
         let (mut re, mut im, mut result) = ([V::zero(); LANES], [V::zero(); LANES], rows);
-        for (index, row) in rows.iter().enumerate() {
-            (re[index], im[index]) = (row.re, row.im);
+        for index in 0..LANES {
+            (re[index], im[index]) = (rows[index].re, rows[index].im);
         }
         let (re, im) = (V::transpose(re), V::transpose(im));
-        for (index, row) in result.iter_mut().enumerate() {
-            *row = Self { re: re[index], im: im[index] };
+        for index in 0..LANES {
+            result[index] = Self { re: re[index], im: im[index] };
         }
         result
     }
@@ -159,6 +159,12 @@ impl Planes<'_> {
     pub fn get_at<V: Vector>(&mut self, start: usize) -> Cx<V> {
         let [re, im] = self.parts();
         Cx { re: V::load_at(re, start), im: V::load_at(im, start) }
+    }
+
+    #[inline(always)]
+    pub fn add_at<V: Vector>(&mut self, start: usize, value: Cx<V>) {
+        let sum = self.get_at(start) + value;
+        self.set_at(start, sum);
     }
 
     #[inline(always)]

@@ -116,10 +116,8 @@ fn spread_with<V: Vector>(wrap: &Wrap, line: &[Row], spectrum: &mut Planes) {
         if group == 0 {
             phase = phase.scaled(V::load(&[0.5, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]));
         }
-        for (start, value) in [(cursor.up, plus * phase), (cursor.down, (minus * phase).conj().reversed())] {
-            let sum = spectrum.get_at(start) + value;
-            spectrum.set_at(start, sum);
-        }
+        spectrum.add_at(cursor.up, plus * phase);
+        spectrum.add_at(cursor.down, (minus * phase).conj().reversed());
         cursor.advance();
     }
     for part in spectrum.parts() {
@@ -144,7 +142,8 @@ pub(super) enum Write {
 
 #[inline(always)]
 fn put<V: Vector>(value: Cx<V>, target: &mut [Block], write: Write) {
-    for (part, block) in [value.re, value.im].into_iter().zip(&mut target[..2]) {
+    for index in 0..2 {
+        let (part, block) = (if index == 0 { value.re } else { value.im }, &mut target[index]);
         match write {
             Write::Store => part.store(block),
             Write::Stream => part.stream(block),

@@ -127,7 +127,8 @@ impl Direct {
             let (steps, projections) = terms.family(family);
             project_all(simd, &steps, &latitudes[pairs.clone()], rings, projections);
             if family + 1 == self.basis.families() {
-                strip.squares += terms.write(simd, output, map);
+                terms.unfold(simd);
+                strip.squares += terms.write(output, map);
             }
         }
     }
@@ -135,7 +136,11 @@ impl Direct {
 
 #[inline(always)]
 fn exceeds<V: Vector>(values: V, limit: f64) -> bool {
-    values.to_array().iter().fold(false, |any, &value| any | (value > limit))
+    let (values, mut any) = (values.to_array(), false);
+    for lane in 0..LANES {
+        any |= values[lane] > limit;
+    }
+    any
 }
 
 #[inline(always)]
@@ -145,8 +150,8 @@ fn size<V: Vector, const R: usize>(tile: &Tile<V, R>, ring: usize) -> V {
 
 #[inline(always)]
 fn rescale<V: Vector, const R: usize>(tile: &mut Tile<V, R>, ring: usize, exponent: i32) {
-    for values in &mut tile.state {
-        values[ring] = values[ring] * V::splat(power_of_two(exponent));
+    for part in 0..2 {
+        tile.state[part][ring] = tile.state[part][ring] * V::splat(power_of_two(exponent));
     }
 }
 
@@ -168,20 +173,22 @@ fn wake_tile<V: Vector, const R: usize>(
         next.advance(steps, slot..end);
         // One test finds both a ring that matters and one that needs a new scale.
         let mut excess = V::zero();
-        for (ring, exponent) in exponents.iter().enumerate() {
+        for ring in 0..R {
+            let exponent = exponents[ring];
             excess = excess
                 .max(size(&next, ring) * V::splat(power_of_two((exponent - SIGNIFICANT).max(-RESCALE))));
         }
         if exceeds(excess, 1.0) {
-            for (ring, exponent) in exponents.iter().enumerate() {
+            for ring in 0..R {
+                let exponent = exponents[ring];
                 if exceeds(size(&next, ring), power_of_two(SIGNIFICANT - exponent)) {
                     break 'asleep;
                 }
             }
-            for (ring, exponent) in exponents.iter_mut().enumerate() {
+            for ring in 0..R {
                 if exceeds(size(&next, ring), power_of_two(RESCALE)) {
                     rescale(&mut next, ring, -RESCALE);
-                    *exponent += RESCALE;
+                    exponents[ring] += RESCALE;
                 }
             }
         }
@@ -190,7 +197,8 @@ fn wake_tile<V: Vector, const R: usize>(
     if slot == steps.slopes.len() {
         return true;
     }
-    for (ring, &exponent) in exponents.iter().enumerate() {
+    for ring in 0..R {
+        let exponent = exponents[ring];
         if R > 1 && !exceeds(size(&tile, ring), power_of_two(REPRESENTABLE - exponent)) {
             return false;
         }

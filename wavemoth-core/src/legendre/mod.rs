@@ -19,6 +19,7 @@
 
 mod cutoff;
 mod direct;
+mod equator;
 mod recurrence;
 mod start;
 mod sums;
@@ -26,8 +27,9 @@ mod terms;
 
 pub(crate) use cutoff::live_orders;
 pub(crate) use direct::{Direct, DirectScratch};
+pub(crate) use equator::is_equatorial;
 pub(crate) use start::Starts;
-pub(crate) use sums::{Latitude, LeafRings, project_leaf, sum_leaf};
+pub(crate) use sums::{Latitude, LeafRings};
 pub(crate) use terms::{Input, Output, Terms};
 
 /// The functions of one spin.

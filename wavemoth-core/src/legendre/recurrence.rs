@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use super::Basis;
+use super::equator::Ratios;
 use crate::simd::{Block, Vector, dispatch};
 
 /// One entry per slot.
@@ -16,6 +17,8 @@ pub(super) struct Recurrence {
     /// What a term's coefficients are multiplied by. At spin 0: for its even degree, the next even
     /// degree, and its odd degree. Otherwise: for the north and for the south.
     pub scales: Vec<[Block; 3]>,
+    /// At spin 0, for the rings next to the equator.
+    pub ratios: Vec<Ratios>,
 }
 
 /// One family's recurrence.
@@ -31,6 +34,7 @@ impl Recurrence {
         if slots > self.slopes.len() {
             self.slopes.resize(slots, Block::ZERO);
             self.scales.resize(slots, [Block::ZERO; 3]);
+            self.ratios.resize(slots, [Block::ZERO; 4]);
             for offsets in self.offsets[..basis.families()].iter_mut().flatten() {
                 offsets.resize(slots, Block::ZERO);
             }
@@ -67,6 +71,7 @@ fn scalar<V: Vector>(tables: &mut Recurrence, m: V, first_term: f64, slots: Rang
     let mut above = 2.0 * first_term + 1.0;
     let mut odd_squared = e_squared(m, above);
     let (mut odd, mut g) = (odd_squared.sqrt(), one);
+    let (mut over_odd, mut previous_even) = (one / odd, V::zero());
     for slot in slots {
         let even_squared = e_squared(m, above + 1.0);
         let even = even_squared.sqrt();
@@ -74,13 +79,20 @@ fn scalar<V: Vector>(tables: &mut Recurrence, m: V, first_term: f64, slots: Rang
         slope.store(&mut tables.slopes[slot]);
         (-slope * diagonal).store(&mut tables.offsets[0][0][slot]);
         slope.neg_mul_add(diagonal, slope).store(&mut tables.offsets[0][1][slot]);
-        for (scale, value) in tables.scales[slot].iter_mut().zip([g * odd, g * even, g]) {
-            value.store(scale);
-        }
+        tables.scales[slot] =
+            [Block((g * odd).to_array()), Block((g * even).to_array()), Block(g.to_array())];
         above += 2.0;
         odd_squared = e_squared(m, above);
-        odd = odd_squared.sqrt();
-        g = one / (even * odd * g);
+        let next_odd = odd_squared.sqrt();
+        let next_g = one / (even * next_odd * g);
+        let over_coupling = next_g * g;
+        let over_even = over_coupling * next_odd;
+        let ratios = &mut tables.ratios[slot];
+        over_odd.store(&mut ratios[0]);
+        (previous_even * over_odd).store(&mut ratios[1]);
+        over_even.store(&mut ratios[2]);
+        (odd * over_even).store(&mut ratios[3]);
+        (odd, g, over_odd, previous_even) = (next_odd, next_g, over_coupling * even, even);
     }
 }
 
@@ -103,7 +115,8 @@ fn spinning<V: Vector>(
         let next = l + one;
         let (slope, tilt) = (g * g, m * s / (l * next));
         slope.store(&mut tables.slopes[slot]);
-        for (offsets, tilt) in tables.offsets.iter_mut().zip([tilt, -tilt]) {
+        for family in 0..2 {
+            let (offsets, tilt) = (&mut tables.offsets[family], if family == 0 { tilt } else { -tilt });
             (slope * tilt).store(&mut offsets[0][slot]);
             slope.mul_add(tilt, slope).store(&mut offsets[1][slot]);
         }

@@ -19,18 +19,20 @@ pub(crate) struct Latitude {
     variable: [f64; 2],
     /// The factor of a row's second sum: `x` at spin 0, else 1.
     second_factor: f64,
+    is_equatorial: bool,
 }
 
 impl Latitude {
     pub fn new(basis: Basis, pair: &Pair) -> Self {
-        if basis.spin == 0 {
-            Self {
-                variable: [(pair.cos * pair.cos).hi, -(pair.sin * pair.sin).hi],
-                second_factor: pair.cos.hi,
-            }
-        } else {
-            Self { variable: [pair.cos.hi, -pair.versine().hi], second_factor: 1.0 }
-        }
+        let (variable, second_factor) = match basis.spin {
+            0 => ([(pair.cos * pair.cos).hi, -(pair.sin * pair.sin).hi], pair.cos.hi),
+            _ => ([pair.cos.hi, -pair.versine().hi], 1.0),
+        };
+        Self { variable, second_factor, is_equatorial: super::is_equatorial(basis, pair) }
+    }
+
+    pub(super) fn y(&self) -> f64 {
+        self.variable[0]
     }
 
     /// The index of the variable that is nearer to zero, and so loses less to rounding.
@@ -62,9 +64,9 @@ impl<V: Vector, const R: usize> Tile<V, R> {
 
     #[inline(always)]
     pub fn save(&self, state: &mut [[Block; 2]]) {
-        for (ring, [previous, current]) in state[..R].iter_mut().enumerate() {
-            self.state[0][ring].store(previous);
-            self.state[1][ring].store(current);
+        for ring in 0..R {
+            self.state[0][ring].store(&mut state[ring][0]);
+            self.state[1][ring].store(&mut state[ring][1]);
         }
     }
 
@@ -87,10 +89,10 @@ impl<V: Vector, const R: usize> Tile<V, R> {
 
     #[inline(always)]
     fn add_term(&self, factors: &Row, sums: &mut [[V; 4]; R]) {
-        for (column, factor) in factors.iter().enumerate() {
-            let factor = V::load(factor);
-            for (sum, value) in sums.iter_mut().zip(self.state[1]) {
-                sum[column] = factor.mul_add(value, sum[column]);
+        for column in 0..4 {
+            let factor = V::load(&factors[column]);
+            for ring in 0..R {
+                sums[ring][column] = factor.mul_add(self.state[1][ring], sums[ring][column]);
             }
         }
     }
@@ -116,12 +118,12 @@ impl<V: Vector, const R: usize> Tile<V, R> {
 
     #[inline(always)]
     fn project_term(&self, rows: &[[V; 4]; R], projections: &mut Row) {
-        for (column, projection) in projections.iter_mut().enumerate() {
-            let mut sum = V::load(projection);
-            for (row, value) in rows.iter().zip(self.state[1]) {
-                sum = row[column].mul_add(value, sum);
+        for column in 0..4 {
+            let mut sum = V::load(&projections[column]);
+            for ring in 0..R {
+                sum = rows[ring][column].mul_add(self.state[1][ring], sum);
             }
-            sum.store(projection);
+            sum.store(&mut projections[column]);
         }
     }
 
@@ -153,9 +155,9 @@ impl<V: Vector, const R: usize> Tile<V, R> {
 #[inline(always)]
 pub(super) fn load_rows<V: Vector, const R: usize>(rows: &[Row]) -> [[V; 4]; R] {
     let mut loaded = [[V::zero(); 4]; R];
-    for (vectors, row) in loaded.iter_mut().zip(&rows[..R]) {
-        for (vector, block) in vectors.iter_mut().zip(row) {
-            *vector = V::load(block);
+    for ring in 0..R {
+        for column in 0..4 {
+            loaded[ring][column] = V::load(&rows[ring][column]);
         }
     }
     loaded
@@ -163,18 +165,19 @@ pub(super) fn load_rows<V: Vector, const R: usize>(rows: &[Row]) -> [[V; 4]; R] 
 
 #[inline(always)]
 pub(super) fn store_rows<V: Vector, const R: usize>(sums: &[[V; 4]; R], rows: &mut [Row]) {
-    for (vectors, row) in sums.iter().zip(&mut rows[..R]) {
-        for (vector, block) in vectors.iter().zip(row) {
-            vector.store(block);
+    for ring in 0..R {
+        for column in 0..4 {
+            sums[ring][column].store(&mut rows[ring][column]);
         }
     }
 }
 
 #[inline(always)]
 pub(super) fn scale_second_sums<V: Vector, const R: usize>(sums: &mut [[V; 4]; R], latitudes: &[Latitude]) {
-    for (sum, latitude) in sums.iter_mut().zip(&latitudes[..R]) {
-        sum[2] = sum[2] * V::splat(latitude.second_factor);
-        sum[3] = sum[3] * V::splat(latitude.second_factor);
+    for ring in 0..R {
+        for column in 2..4 {
+            sums[ring][column] = sums[ring][column] * V::splat(latitudes[ring].second_factor);
+        }
     }
 }
 
@@ -188,6 +191,16 @@ pub(crate) struct LeafRings<'a> {
 }
 
 impl LeafRings<'_> {
+    /// The ordinary rings, and those next to the equator.
+    pub(super) fn split(&self) -> [Self; 2] {
+        let count = self.latitudes.partition_point(|latitude| !latitude.is_equatorial);
+        [0..count, count..self.seeds.len()].map(|part| Self {
+            latitudes: &self.latitudes[part.clone()],
+            seeds: &self.seeds[part],
+            ..*self
+        })
+    }
+
     #[inline(always)]
     fn tile<V: Vector, const R: usize>(&self, first: usize) -> Tile<V, R> {
         for seed in self.seeds[first..first + R].as_flattened() {
@@ -207,7 +220,7 @@ impl LeafRings<'_> {
 
 dispatch!(
     /// Sums a leaf's terms on each of its rings.
-    pub(crate) fn sum_leaf = sum_leaf_with(steps: &Steps, rings: &LeafRings, factors: &[Row], rows: &mut [Row])
+    pub(super) fn sum_leaf = sum_leaf_with(steps: &Steps, rings: &LeafRings, factors: &[Row], rows: &mut [Row])
 );
 
 #[inline(always)]
@@ -233,7 +246,7 @@ fn sum_leaf_with<V: Vector>(steps: &Steps, rings: &LeafRings, factors: &[Row], r
 
 dispatch!(
     /// The transpose of [`sum_leaf`].
-    pub(crate) fn project_leaf = project_leaf_with(steps: &Steps, rings: &LeafRings, rows: &[Row], projections: &mut [Row])
+    pub(super) fn project_leaf = project_leaf_with(steps: &Steps, rings: &LeafRings, rows: &[Row], projections: &mut [Row])
 );
 
 #[inline(always)]

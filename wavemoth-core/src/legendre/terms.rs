@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::Basis;
 use super::recurrence::{self, Recurrence, Steps};
+use super::sums::{LeafRings, project_leaf, sum_leaf};
+use super::{Basis, equator};
 use crate::arrays::{Arrays, Source, Target};
 use crate::simd::{Block, Vector, dispatch};
 use crate::spectra::{Row, ZERO_ROW};
@@ -74,10 +75,51 @@ impl Terms {
     }
 
     /// A family's recurrence, and its factors or projections.
-    pub fn family(&mut self, family: usize) -> (Steps<'_>, &mut [Row]) {
+    pub(super) fn family(&mut self, family: usize) -> (Steps<'_>, &mut [Row]) {
         let slots = self.terms.len() + 1;
         let offsets = self.recurrence.offsets[family].each_ref().map(|offsets| &offsets[..slots]);
         (Steps { slopes: &self.recurrence.slopes[..slots], offsets }, &mut self.factors[family][..slots])
+    }
+
+    /// At spin 0: the recurrence next to the equator, and the coefficients, both by term.
+    fn by_term(&mut self) -> (&[equator::Ratios], &mut [Row]) {
+        let slots = 1..self.terms.len() + 1;
+        (
+            &self.recurrence.ratios[slots.clone()],
+            &mut self.degrees[0].as_flattened_mut().as_chunks_mut().0[slots],
+        )
+    }
+
+    /// Sums a family's terms on each ring of a leaf.
+    pub fn sum_leaf(&mut self, simd: Simd, family: usize, rings: &LeafRings, rows: &mut [Row]) {
+        let [ordinary, equatorial] = rings.split();
+        let (ordinary_rows, equatorial_rows) = rows.split_at_mut(ordinary.seeds.len());
+        let (steps, factors) = self.family(family);
+        sum_leaf(simd, &steps, &ordinary, factors, ordinary_rows);
+        if !equatorial_rows.is_empty() {
+            let (ratios, coefficients) = self.by_term();
+            equator::sum(simd, ratios, &equatorial, coefficients, equatorial_rows);
+        }
+    }
+
+    /// The transpose of [`Self::sum_leaf`]. [`Self::unfold`] is part of it, after the last family.
+    pub fn project_leaf(&mut self, simd: Simd, family: usize, rings: &LeafRings, rows: &[Row]) {
+        let [ordinary, equatorial] = rings.split();
+        let (ordinary_rows, equatorial_rows) = rows.split_at(ordinary.seeds.len());
+        let (steps, projections) = self.family(family);
+        project_leaf(simd, &steps, &ordinary, ordinary_rows, projections);
+        if family + 1 == self.basis.families() {
+            self.unfold(simd);
+        }
+        if !equatorial_rows.is_empty() {
+            let (ratios, coefficients) = self.by_term();
+            equator::project(simd, ratios, &equatorial, equatorial_rows, coefficients);
+        }
+    }
+
+    /// Turns the projections of every family into coefficients.
+    pub(super) fn unfold(&mut self, simd: Simd) {
+        unfold(simd, self);
     }
 
     /// For each lane with a degree in the run: (lane, first element, its part of `degrees`).
@@ -107,10 +149,9 @@ impl Terms {
         fold(simd, self);
     }
 
-    /// The transpose of [`Self::read`]. If `output` is measured, returns the sum of squares of what
-    /// it wrote or added, each m > 0 counted twice.
-    pub fn write(&mut self, simd: Simd, output: &Output, map: usize) -> f64 {
-        unfold(simd, self);
+    /// Writes one map's unfolded coefficients. If `output` is measured, returns the sum of their
+    /// squares, each m > 0 counted twice.
+    pub fn write(&self, output: &Output, map: usize) -> f64 {
         let (components, mut squares) = (self.basis.families(), 0.0);
         for (component, degrees) in self.degrees[..components].iter().enumerate() {
             for (lane, first, run) in self.runs(output.layout) {

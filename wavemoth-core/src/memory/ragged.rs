@@ -66,17 +66,26 @@ impl<T> Columns<'_, T> {
 
     /// The part of a line within the strip, which is short or empty if the line ends early.
     #[inline(always)]
-    pub fn line(&mut self, line: usize) -> &mut [T] {
+    fn part(&self, line: usize) -> *mut [T] {
         let (start, len) = (self.starts[line], self.starts[line + 1] - self.starts[line]);
         let (first, end) = (self.columns.start.min(len), self.columns.end.min(len));
-        // SAFETY: the range lies within the line, and so within the values. Lines do not overlap,
-        // nor do the columns of two strips, and `&mut self` allows one slice per strip at a time.
-        unsafe {
-            std::slice::from_raw_parts_mut(
-                self.values.add((start + first) * self.depth),
-                (end - first) * self.depth,
-            )
-        }
+        std::ptr::slice_from_raw_parts_mut(
+            self.values.wrapping_add((start + first) * self.depth),
+            (end - first) * self.depth,
+        )
+    }
+
+    #[inline(always)]
+    pub fn line(&mut self, line: usize) -> &mut [T] {
+        // SAFETY: the part lies within the line, and so within the values. Lines do not overlap,
+        // nor do the columns of two strips, and the slice borrows this strip exclusively.
+        unsafe { &mut *self.part(line) }
+    }
+
+    #[inline(always)]
+    pub fn peek(&self, line: usize) -> &[T] {
+        // SAFETY: as in `line`, with a shared borrow.
+        unsafe { &*self.part(line) }
     }
 }
 

@@ -22,8 +22,11 @@ const PAIRS_PER_TASK: usize = 8;
 /// Rows of spectra for each thread. With fewer, waking a thread takes longer than its work.
 const ROWS_PER_THREAD: usize = 400;
 
-/// Fields that go through the stages together, and share recurrences, matrices and cache lines.
-const MAX_BLOCK: usize = 4;
+/// Arrays of a batch that go through the stages together, and so share recurrences and matrices.
+/// Each needs spectra of its own, so the wider block is for small ones, and for interleaved arrays,
+/// which also share cache lines.
+const BLOCK: usize = 2;
+const WIDE_BLOCK: usize = 4;
 
 pub(super) struct Engine {
     pub settings: PlanBuilder,
@@ -152,7 +155,8 @@ impl Engine {
 
     /// (arrays before it, its fields) for each block of a batch.
     fn blocks(&self, fields: usize) -> impl Iterator<Item = (usize, usize)> {
-        let size = std::env::var("K_BLOCK").map_or(MAX_BLOCK / self.components(), |v| v.parse().unwrap());
+        let small = !should_stream(self.partition.groups.iter().sum());
+        let size = if small || self.settings.interleaved { WIDE_BLOCK } else { BLOCK } / self.components();
         (0..fields).step_by(size).map(move |first| (first * self.components(), size.min(fields - first)))
     }
 
@@ -166,14 +170,8 @@ impl Engine {
         let (alm, maps) =
             (self.alm_arrays(complex_source(alm), fields), self.map_arrays(M::target(map), fields));
         self.blocks(fields).try_for_each(|(before, count)| {
-            let t = std::time::Instant::now();
             run.sum_degrees(alm.skip(before), count)?;
-            let t1 = t.elapsed();
-            let r = run.write_rings(maps.skip(before), count);
-            if std::env::var("K_TIME").is_ok() {
-                eprintln!("synth legendre {t1:?} fourier {:?}", t.elapsed() - t1);
-            }
-            r
+            run.write_rings(maps.skip(before), count)
         })
     }
 
@@ -187,22 +185,15 @@ impl Engine {
         let (maps, alm) =
             (self.map_arrays(M::source(map), fields), self.alm_arrays(complex_target(alm), fields));
         self.blocks(fields).try_for_each(|(before, count)| {
-            let t = std::time::Instant::now();
             run.read_rings(
                 &Residual { maps: Some(maps.skip(before)), subtract: false, weighted: false },
                 count,
             )?;
-            let t1 = t.elapsed();
-            let r = run
-                .project_degrees(
-                    Output { arrays: alm.skip(before), layout: &self.layout, add: false, measured: false },
-                    count,
-                )
-                .map(drop);
-            if std::env::var("K_TIME").is_ok() {
-                eprintln!("adjoint fourier {t1:?} legendre {:?}", t.elapsed() - t1);
-            }
-            r
+            run.project_degrees(
+                Output { arrays: alm.skip(before), layout: &self.layout, add: false, measured: false },
+                count,
+            )
+            .map(drop)
         })
     }
 

@@ -80,12 +80,14 @@ impl Vector for Avx2 {
 
     #[inline(always)]
     fn transpose(mut rows: [Self; LANES]) -> [Self; LANES] {
-        for low in [0, 2, 4, 6] {
+        for pair in 0..4 {
+            let low = 2 * pair;
             let (a, b) = (rows[low], rows[low + 1]);
             rows[low] = each_register!(_mm256_unpacklo_pd: a, b);
             rows[low + 1] = each_register!(_mm256_unpackhi_pd: a, b);
         }
-        for low in [0, 1, 4, 5] {
+        for pair in 0..4 {
+            let low = pair + pair / 2 * 2;
             let (a, b) = (rows[low], rows[low + 2]);
             rows[low] = each_register!(_mm256_permute2f128_pd::<0x20>: a, b);
             rows[low + 2] = each_register!(_mm256_permute2f128_pd::<0x31>: a, b);

@@ -83,13 +83,16 @@ impl Vector for Avx512 {
 
     #[inline(always)]
     fn transpose(mut rows: [Self; LANES]) -> [Self; LANES] {
-        for low in [0, 2, 4, 6] {
+        for pair in 0..4 {
+            let low = 2 * pair;
             let (a, b) = (rows[low], rows[low + 1]);
             rows[low] = each_register!(_mm512_unpacklo_pd: a, b);
             rows[low + 1] = each_register!(_mm512_unpackhi_pd: a, b);
         }
-        for (distance, lows) in [(2, [0, 1, 4, 5]), (4, [0, 1, 2, 3])] {
-            for low in lows {
+        for round in 1..3 {
+            for pair in 0..4 {
+                let distance = 2 * round;
+                let low = pair + pair / distance * distance;
                 let (a, b) = (rows[low], rows[low + distance]);
                 rows[low] = each_register!(_mm512_shuffle_f64x2::<0x88>: a, b);
                 rows[low + distance] = each_register!(_mm512_shuffle_f64x2::<0xdd>: a, b);

@@ -2,7 +2,8 @@
 //!
 //! A kernel is written once, generic over [`Vector`], marked `#[inline(always)]`, and given an
 //! entry point by [`dispatch!`]. Closures do not inherit the entry point's target features, so
-//! kernels keep vector operations out of them.
+//! kernels keep vector operations out of them. Arrays of vectors are walked by index, since
+//! iterators over them can keep the compiler from holding them in registers.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]

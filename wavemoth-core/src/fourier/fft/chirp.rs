@@ -126,20 +126,20 @@ fn join_with<V: Vector>(plan: &Chirp, work: &mut Planes, output: &mut Planes) {
     let m = plan.chirp[0].len();
     for (first, &tile_twiddle) in tile_starts(m).zip(&plan.tile_twiddles) {
         let (rows, mut halves) = (work.blocks(first..first + LANES), [Cx::<V>::zero(); LANES]);
-        for (row, value) in halves.iter_mut().enumerate() {
-            *value = rows.get(row);
+        for row in 0..LANES {
+            halves[row] = rows.get(row);
         }
         halves = Cx::transpose(halves);
         let back = entries(&plan.convolver.shifts, first).conj();
         let twiddle = Cx::splat(tile_twiddle) * Cx::load(&plan.lane_twiddles);
         let (mut factor, mut x) = (entries(&plan.chirp, first), [Cx::<V>::zero(); 4]);
-        for (c, value) in x.iter_mut().enumerate() {
-            *value = (halves[c] + halves[4 + c] * back) * factor;
+        for c in 0..4 {
+            x[c] = (halves[c] + halves[4 + c] * back) * factor;
             factor = factor * twiddle;
         }
         transform(&mut x);
-        for (r, value) in x.into_iter().enumerate() {
-            output.set_at(first + r * m, value);
+        for r in 0..4 {
+            output.set_at(first + r * m, x[r]);
         }
     }
 }

@@ -133,8 +133,8 @@ fn pass<V: Vector, const R: usize, const MERGE: bool>(stage: &Stage, data: &mut 
         let mut data = Planes { re, im };
         for (j, twiddles) in stage.twiddles.chunks_exact(R - 1).enumerate() {
             let mut x = [Cx::<V>::zero(); R];
-            for (r, value) in x.iter_mut().enumerate() {
-                *value = data.get(j + r * stride);
+            for r in 0..R {
+                x[r] = data.get(j + r * stride);
             }
             if !MERGE {
                 transform(&mut x);
@@ -147,8 +147,8 @@ fn pass<V: Vector, const R: usize, const MERGE: bool>(stage: &Stage, data: &mut 
             if MERGE {
                 transform(&mut x);
             }
-            for (r, value) in x.into_iter().enumerate() {
-                data.set(j + r * stride, value);
+            for r in 0..R {
+                data.set(j + r * stride, x[r]);
             }
         }
     }
@@ -166,17 +166,17 @@ fn apply_filter_with<V: Vector>(radix: usize, filter: &[[Complex<f64>; 2]], data
         for (index, filter) in filter.as_chunks::<R>().0.iter().enumerate() {
             let mut data = data.blocks(index * R..(index + 1) * R);
             let mut x = [Cx::<V>::zero(); R];
-            for (r, value) in x.iter_mut().enumerate() {
-                *value = data.get(r);
+            for r in 0..R {
+                x[r] = data.get(r);
             }
             transform(&mut x);
-            for (value, pair) in x.iter_mut().zip(filter) {
-                prefetch(std::ptr::from_ref(pair).wrapping_add(CACHED));
-                *value = (*value * Cx::halves(pair[0], pair[1])).swapped();
+            for r in 0..R {
+                prefetch(filter.as_ptr().wrapping_add(r + CACHED));
+                x[r] = (x[r] * Cx::halves(filter[r][0], filter[r][1])).swapped();
             }
             transform(&mut x);
-            for (r, value) in x.into_iter().enumerate() {
-                data.set(r, value.swapped());
+            for r in 0..R {
+                data.set(r, x[r].swapped());
             }
         }
     }

@@ -26,7 +26,7 @@ const SHORTEST_OWN: usize = 64;
 
 pub(super) enum Fft {
     Smooth(Smooth),
-    Chirp(Chirp),
+    Chirp(Box<Chirp>),
     General(Arc<dyn rustfft::Fft<f64>>),
 }
 
@@ -73,12 +73,9 @@ pub(super) fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<V
     workers.for_each(&mut scratch, lengths.iter().zip(&mut plans), |scratch, (&len, plan)| {
         let (re, im) = scratch.split_at_mut(longest + 1);
         plan.get_or_insert_with(|| match needs_chirp(len) {
-            true => Fft::Chirp(Chirp::new(
-                simd,
-                len,
-                convolvers[&work_blocks(len)].clone(),
-                &mut Planes { re, im },
-            )),
+            true => Fft::Chirp(
+                Chirp::new(simd, len, convolvers[&work_blocks(len)].clone(), &mut Planes { re, im }).into(),
+            ),
             false => Fft::Smooth(Smooth::new(Arc::new(Lanewise::new(len / LANES)))),
         });
         Ok(())

@@ -38,16 +38,16 @@ fn across_lanes_with<V: Vector>(plan: &Smooth, rows: &Planes, output: &mut Plane
     let len = plan.rows.len();
     for (first, twiddles) in tile_starts(len).zip(&plan.twiddles) {
         let mut x = [Cx::<V>::zero(); LANES];
-        for (value, &position) in x.iter_mut().zip(&plan.rows.positions[first..first + LANES]) {
-            *value = rows.get(position as usize);
+        for row in 0..LANES {
+            x[row] = rows.get(plan.rows.positions[first + row] as usize);
         }
         x = Cx::transpose(x);
-        for (value, twiddle) in x[1..].iter_mut().zip(twiddles) {
-            *value = *value * Cx::load(twiddle);
+        for c in 1..LANES {
+            x[c] = x[c] * Cx::load(&twiddles[c - 1]);
         }
         transform(&mut x);
-        for (r, value) in x.into_iter().enumerate() {
-            output.set_at(first + r * len, value);
+        for r in 0..LANES {
+            output.set_at(first + r * len, x[r]);
         }
     }
 }

@@ -1,0 +1,92 @@
+//! A scalar leaf's sums on the few rings next to the equator.
+//!
+//! There `f(k) = P(m+2k+1) / x` is up to l times larger than P, and the even functions that come
+//! from its differences would lose as much accuracy. These rings therefore carry the even function
+//! itself, at nine multiply-adds per term. With `e(j)` for degree `m + j`:
+//!
+//! ```text
+//! f(k)        = (P(m+2k) - e(2k) f(k-1)) / e(2k+1)
+//! P(m+2k+2)   = (x^2 f(k) - e(2k+1) P(m+2k)) / e(2k+2)
+//! ```
+//!
+//! Their seeds are `P(m+2k0)` and `f(k0-1)`, and they meet the coefficients as they are.
+
+use super::Basis;
+use super::sums::{LeafRings, load_rows, scale_second_sums, store_rows};
+use crate::grid::Pair;
+use crate::simd::{Block, Vector, dispatch};
+use crate::spectra::Row;
+
+/// Part of the shard format.
+const EQUATORIAL_COSINE: f64 = 1.0 / 128.0;
+
+pub(crate) fn is_equatorial(basis: Basis, pair: &Pair) -> bool {
+    basis.spin == 0 && pair.cos.hi < EQUATORIAL_COSINE
+}
+
+/// `1 / e(2k+1)`, `e(2k) / e(2k+1)`, `1 / e(2k+2)` and `e(2k+1) / e(2k+2)`.
+pub(super) type Ratios = [Block; 4];
+
+struct Functions<V> {
+    y: V,
+    even: V,
+    f: V,
+}
+
+impl<V: Vector> Functions<V> {
+    #[inline(always)]
+    fn new(rings: &LeafRings, ring: usize) -> Self {
+        Self {
+            y: V::splat(rings.latitudes[ring].y()),
+            even: V::load(&rings.seeds[ring][0]),
+            f: V::load(&rings.seeds[ring][1]),
+        }
+    }
+
+    /// The next term's even function and f.
+    #[inline(always)]
+    fn next(&mut self, ratios: &Ratios) -> [V; 2] {
+        let even = self.even;
+        self.f = V::load(&ratios[0]).mul_sub(even, V::load(&ratios[1]) * self.f);
+        self.even = (V::load(&ratios[2]) * self.y).mul_sub(self.f, V::load(&ratios[3]) * even);
+        [even, self.f]
+    }
+}
+
+dispatch!(pub(super) fn sum = sum_with(ratios: &[Ratios], rings: &LeafRings, coefficients: &[Row], rows: &mut [Row]));
+
+#[inline(always)]
+fn sum_with<V: Vector>(ratios: &[Ratios], rings: &LeafRings, coefficients: &[Row], rows: &mut [Row]) {
+    for ring in 0..rows.len() {
+        let (mut functions, mut sums) = (Functions::<V>::new(rings, ring), [[V::zero(); 4]]);
+        for (ratios, coefficients) in ratios.iter().zip(coefficients) {
+            let values = functions.next(ratios);
+            for column in 0..4 {
+                sums[0][column] = V::load(&coefficients[column]).mul_add(values[column / 2], sums[0][column]);
+            }
+        }
+        scale_second_sums(&mut sums, &rings.latitudes[ring..]);
+        store_rows(&sums, &mut rows[ring..]);
+    }
+}
+
+dispatch!(
+    /// The transpose of [`sum`], which adds to the coefficients.
+    pub(super) fn project = project_with(ratios: &[Ratios], rings: &LeafRings, rows: &[Row], coefficients: &mut [Row])
+);
+
+#[inline(always)]
+fn project_with<V: Vector>(ratios: &[Ratios], rings: &LeafRings, rows: &[Row], coefficients: &mut [Row]) {
+    for ring in 0..rows.len() {
+        let (mut functions, mut row) = (Functions::<V>::new(rings, ring), load_rows::<V, 1>(&rows[ring..]));
+        scale_second_sums(&mut row, &rings.latitudes[ring..]);
+        for (ratios, coefficients) in ratios.iter().zip(&mut *coefficients) {
+            let values = functions.next(ratios);
+            for column in 0..4 {
+                row[0][column]
+                    .mul_add(values[column / 2], V::load(&coefficients[column]))
+                    .store(&mut coefficients[column]);
+            }
+        }
+    }
+}
