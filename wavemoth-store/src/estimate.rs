@@ -149,8 +149,9 @@ fn generous_size(recipe: &Recipe, band: usize) -> u64 {
 ///
 /// It decides what `auto` builds, so it must not depend on the machine or the thread count.
 pub(crate) fn nominal_build_seconds(recipe: &Recipe) -> f64 {
-    const SECONDS_PER_MULTIPLY_ADD: f64 = 2e-9;
-    nominal_cost(recipe) * SECONDS_PER_MULTIPLY_ADD
+    // Fitted to builds from lmax 256 to 4096. Decompositions take most, and a band shares them.
+    let nanoseconds_per_multiply_add = 0.25 + 26.0 / recipe.band_width() as f64;
+    1e-9 * nanoseconds_per_multiply_add * recipe.direct_cost() as f64
 }
 
 pub(crate) fn nominal_cost(recipe: &Recipe) -> f64 {

@@ -12,7 +12,7 @@ use crate::request::{Mode, Obtained, Origin, Prepared, Request};
 use crate::store::Store;
 
 /// `auto` builds what takes one core at most this long.
-const QUICK_BUILD_SECONDS: f64 = 6.0;
+const QUICK_BUILD_SECONDS: f64 = 7.0;
 
 fn is_quick(recipe: &Recipe) -> bool {
     nominal_build_seconds(recipe) <= QUICK_BUILD_SECONDS
@@ -221,11 +221,13 @@ impl Store {
 
     fn note_direct(&self, job: &Job, set: &Manifest) {
         let recipe = set.recipe();
-        job.note(Note::Direct {
-            set: set.name().into(),
-            gain: recipe.direct_cost() as f64 / nominal_cost(recipe).max(1.0),
-            build_seconds: nominal_build_seconds(recipe) / self.settings.threads() as f64,
-        });
+        let gain = recipe.direct_cost() as f64 / nominal_cost(recipe).max(1.0);
+        let threads = self.build_workers(set).unwrap_or(1).min(recipe.band_count());
+        let build_seconds = nominal_build_seconds(recipe) / threads as f64;
+        // On very few rings, a set saves nothing.
+        if gain > 1.0 {
+            job.note(Note::Direct { set: set.name().into(), gain, build_seconds });
+        }
     }
 }
 

@@ -9,14 +9,19 @@ use std::io::{self, Write};
 use zstd::stream::raw::{DParameter, Decoder, Operation};
 
 pub(crate) const BLOCK: usize = 1 << 20;
-const LEVEL: i32 = 1;
+const LEVEL: i32 = 3;
+
+/// Words are rotated left by this much, so that the bits in which exponents differ share one byte.
+const ROTATION: u32 = 4;
 
 /// Sorts the bytes of whole 8-byte words into eight planes. A shorter tail stays as it is.
 fn shuffle(plain: &[u8], shuffled: &mut Vec<u8>) {
     let (words, tail) = plain.as_chunks::<8>();
     shuffled.clear();
     for place in 0..8 {
-        shuffled.extend(words.iter().map(|word| (u64::from_le_bytes(*word) >> (8 * place)) as u8));
+        shuffled.extend(
+            words.iter().map(|word| (u64::from_le_bytes(*word).rotate_left(ROTATION) >> (8 * place)) as u8),
+        );
     }
     shuffled.extend_from_slice(tail);
 }
@@ -36,11 +41,12 @@ fn unshuffle(shuffled: &[u8], plain: &mut [u8]) {
         let halves: [[u32; TILE]; 2] = std::array::from_fn(|k| {
             std::array::from_fn(|i| u32::from(pairs[2 * k][i]) | u32::from(pairs[2 * k + 1][i]) << 16)
         });
-        *tile =
-            std::array::from_fn(|i| (u64::from(halves[0][i]) | u64::from(halves[1][i]) << 32).to_le_bytes());
+        *tile = std::array::from_fn(|i| {
+            (u64::from(halves[0][i]) | u64::from(halves[1][i]) << 32).rotate_right(ROTATION).to_le_bytes()
+        });
     }
     for (word, index) in rest.iter_mut().zip(count - count % TILE..) {
-        *word = planes.map(|plane| plane[index]);
+        *word = u64::from_le_bytes(planes.map(|plane| plane[index])).rotate_right(ROTATION).to_le_bytes();
     }
     tail.copy_from_slice(&shuffled[8 * count..]);
 }
@@ -180,8 +186,9 @@ mod tests {
 
     #[test]
     fn the_format_is_plain_zstd_over_byte_planes() {
-        let planes = zstd::decode_all(&pack(b"abcdefghABCDEFGHxyz")[..]).unwrap();
-        assert_eq!(planes, b"aAbBcCdDeEfFgGhHxyz");
+        let words = [0x1234_5678_9abc_def0_u64, 0xf].map(u64::to_le_bytes);
+        let planes = zstd::decode_all(&pack(&[words.as_flattened(), b"xyz"].concat())[..]).unwrap();
+        assert_eq!(planes, b"\x01\xf0\xef\0\xcd\0\xab\0\x89\0\x67\0\x45\0\x23\0xyz");
     }
 
     #[test]
