@@ -77,6 +77,17 @@ pub enum Error {
         tolerance: f64,
     },
 
+    /// No Gaussian sky has these spectra.
+    #[error(
+        "the spectra are not positive semi-definite at l = {l}: no auto spectrum can be negative, \
+         and no cross spectrum can exceed the geometric mean of its two auto spectra"
+    )]
+    #[non_exhaustive]
+    NotPositiveSemiDefinite {
+        /// The first multipole at fault.
+        l: usize,
+    },
+
     /// The system refused memory.
     #[error(
         "cannot allocate {:.1} GB of working memory: use a smaller grid or lmax, or a larger machine",

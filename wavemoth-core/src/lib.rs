@@ -36,6 +36,7 @@ mod operators;
 mod plan;
 mod precise;
 mod simd;
+pub mod sky;
 mod spectra;
 mod workers;
 
