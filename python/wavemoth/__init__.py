@@ -1,0 +1,29 @@
+"""Fast spherical harmonic transforms from stored, butterfly-compressed operators.
+
+>>> import numpy as np, wavemoth
+>>> plan = wavemoth.Plan(nside=16, lmax=32)
+>>> plan.synthesis(np.ones(plan.alm_shape, complex)).shape
+(3072,)
+
+`wavemoth.healpy` has healpy's transforms under healpy's names, and `wavemoth.store` builds, fetches
+and lists operator sets.
+"""
+
+from . import _native, store
+from ._grid import Grid, Ring
+from ._messages import ConvergenceWarning, OperatorsError, OperatorsWarning
+from ._plan import Convergence, Plan, available_simd
+
+__version__ = _native.VERSION
+
+__all__ = [
+    "Convergence",
+    "ConvergenceWarning",
+    "Grid",
+    "OperatorsError",
+    "OperatorsWarning",
+    "Plan",
+    "Ring",
+    "available_simd",
+    "store",
+]

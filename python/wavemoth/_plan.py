@@ -1,0 +1,348 @@
+"""Plans: set up once, and run often."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _arguments, _native
+from ._arguments import COMPLEX, REAL, Array, Path, Precisions
+from ._grid import Grid
+from ._messages import ConvergenceWarning, Listener, OperatorsError, warn
+from ._recipe import DEFAULT_TOLERANCE, Recipe, recipe_of
+
+Mode = Literal["auto", "require", "build", "none"]
+_Result = TypeVar("_Result")
+
+# A batch goes to the compiled module in pieces of about this many values, between which Python
+# sees Ctrl-C. Synthesis and its adjoint are fastest on multiples of four fields.
+_VALUES_PER_CALL = 1 << 22
+_FIELDS_PER_BLOCK = 4
+
+
+def available_simd() -> list[str]:
+    """The instruction sets of this CPU, the fastest first: the values that `simd` can take."""
+    return _native.available_simd()
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How the analysis of one field ended.
+
+    `outcome` is ``converged`` (the quadrature is exact, or least squares reached its tolerance),
+    ``completed`` (the iterations ran without trouble), ``stalled`` or ``diverged``. `residual` is the
+    norm of the map less the synthesis of the result, over that of the map. It includes what the
+    map holds above lmax.
+    """
+
+    outcome: str
+    iterations: int
+    residual: float
+
+
+class _Options(NamedTuple):
+    recipe: Recipe
+    operators: Mode
+    nest: bool
+    store: str | None
+    threads: int | None
+    simd: str | None
+
+
+class _Side(NamedTuple):
+    """The coefficients or the maps of a transform."""
+
+    name: str
+    shape: tuple[int, ...]
+    precisions: Precisions
+
+
+class Plan:
+    """Transforms between the coefficients and the pixels of real maps, on one grid and at one spin.
+
+    Coefficients are in healpy's order, and signs are healpy's. Arrays have shape ``(..., n)`` at
+    spin 0, and otherwise ``(..., 2, n)``: E and B, or Q and U. Leading axes are a batch.
+    Contiguous arrays of single or double precision are used in place; all others are converted.
+    Threads can share a plan, and it survives forking and pickling.
+
+    Parameters
+    ----------
+    nside : the resolution of a HEALPix grid. Give this or `grid`.
+    lmax : the largest degree. On HEALPix the default is ``3 nside - 1``.
+    mmax : the largest order. Default: lmax.
+    spin : 0 for scalars, 2 for polarisation, or any other.
+    tolerance : the bound on the relative L2 error, when operators are used.
+    operators : ``auto`` takes a stored set, else a mirror's, else builds one if that takes a few
+        seconds, else warns and computes directly. ``require`` raises `OperatorsError` unless a set is
+        stored or mirrored. ``build`` builds what is missing. ``none`` computes directly.
+    threads : default: ``WAVEMOTH_THREADS``, else ``OMP_NUM_THREADS``, else all CPUs, as with 0.
+    store : the folder of operator sets. Default: ``WAVEMOTH_STORE``, else the user's cache folder.
+    grid : any `Grid`.
+    nest : whether HEALPix maps are in NESTED order, and not in RING order.
+    simd : one of `available_simd`. Default: ``WAVEMOTH_SIMD``, else the fastest.
+    band_width, rho : the compressor's parameters. With either, the plan uses exactly the set of
+        these keywords, and never another one or direct mode in its place.
+    """
+
+    def __init__(
+        self,
+        nside: int | None = None,
+        lmax: int | None = None,
+        mmax: int | None = None,
+        spin: int = 0,
+        tolerance: float = DEFAULT_TOLERANCE,
+        operators: Mode = "auto",
+        threads: int | None = None,
+        store: Path | None = None,
+        *,
+        grid: Grid | None = None,
+        nest: bool = False,
+        simd: str | None = None,
+        band_width: int | None = None,
+        rho: float | None = None,
+    ) -> None:
+        if not isinstance(operators, str):
+            raise TypeError(f'operators is {operators!r}, but must be "auto", "require", "build" or "none"')
+        recipe = recipe_of(nside, grid, lmax, mmax, spin, tolerance, band_width, rho)
+        threads = _arguments.optional_count("threads", threads)
+        self._open(_Options(recipe, operators, bool(nest), _arguments.absolute(store), threads, simd))
+
+    def _open(self, options: _Options, manifest: _native.Manifest | None = None) -> None:
+        recipe, mode = options.recipe, options.operators if manifest is None else "require"
+        if manifest is None and (recipe.band_width is not None or recipe.rho is not None):
+            manifest = recipe.manifest()
+        store = _native.Store(Listener(), options.store, None, options.threads, options.simd)
+        grid = recipe.grid._native
+        self._native = store.plan(grid, recipe.limits, recipe.tolerance, options.nest, mode, manifest)
+        self._options = options
+        components = (2,) if recipe.spin else ()
+        self._alm = _Side("alm", (*components, self._native.coefficient_count), COMPLEX)
+        self._maps = _Side("maps", (*components, grid.pixel_count), REAL)
+
+    def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
+        """The maps of these coefficients. Imaginary parts at m = 0 are ignored.
+
+        The result goes to `out`, which must not overlap the input, or else to a new array of
+        `dtype`: float64 (the default) or float32. Sums are always made in double precision.
+        """
+        run = self._native.synthesis
+        return _transform("synthesis", run, _FIELDS_PER_BLOCK, alm, self._alm, out, dtype, self._maps)[0]
+
+    def adjoint_synthesis(
+        self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
+    ) -> Array:
+        """The exact transpose of `synthesis`: a sum over pixels without weights or a pixel area.
+
+        In the inner product of coefficients each m > 0 counts twice. The result goes to `out`, or
+        else to a new array of `dtype`: complex128 (the default) or complex64.
+        """
+        run = self._native.adjoint_synthesis
+        return _transform("adjoint", run, _FIELDS_PER_BLOCK, maps, self._maps, out, dtype, self._alm)[0]
+
+    @overload
+    def analysis(
+        self,
+        maps: ArrayLike,
+        iter: int | None = None,
+        out: Array | None = None,
+        *,
+        lsq: float | None = None,
+        dtype: DTypeLike | None = None,
+        report: Literal[False] = False,
+    ) -> Array: ...
+
+    @overload
+    def analysis(
+        self,
+        maps: ArrayLike,
+        iter: int | None = None,
+        out: Array | None = None,
+        *,
+        lsq: float | None = None,
+        dtype: DTypeLike | None = None,
+        report: Literal[True],
+    ) -> tuple[Array, list[Convergence]]: ...
+
+    def analysis(
+        self,
+        maps: ArrayLike,
+        iter: int | None = None,
+        out: Array | None = None,
+        *,
+        lsq: float | None = None,
+        dtype: DTypeLike | None = None,
+        report: bool = False,
+    ) -> Array | tuple[Array, list[Convergence]]:
+        """The coefficients whose synthesis is nearest to these maps.
+
+        On a grid with an exact quadrature, that alone is used. Iterations that stall or diverge, as
+        they do on HEALPix near and above ``lmax = 3 nside``, give a `ConvergenceWarning`.
+
+        Parameters
+        ----------
+        iter : the number of Jacobi iterations, as in healpy; default: 3. With `lsq` it is a limit;
+            default: 100.
+        lsq : solve by least squares, until the gradient is this part of its first size.
+        out, dtype : as in `adjoint_synthesis`.
+        report : return ``(alm, reports)``, with a `Convergence` for each field of the batch. That
+            costs one more synthesis.
+        """
+        alm, reports = self._analyse(maps, iter, out, lsq, dtype, report)
+        for outcome in ("diverged", "stalled"):
+            if any(found == outcome for found, _, _ in reports):
+                warn(self._explain(outcome, lsq), ConvergenceWarning)
+                break
+        return (alm, [Convergence(*fields) for fields in reports]) if report else alm
+
+    def _analyse(
+        self,
+        maps: ArrayLike,
+        iter: int | None,
+        out: Array | None = None,
+        lsq: float | None = None,
+        dtype: DTypeLike | None = None,
+        measure_residual: bool = False,
+    ) -> tuple[Array, list[tuple[str, int, Any]]]:
+        if isinstance(lsq, bool):
+            raise TypeError(f"lsq is {lsq}, but must be a tolerance such as 1e-10, or None")
+        iterations = (3 if lsq is None else 100) if iter is None else _arguments.count("iter", iter)
+
+        def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
+            return self._native.analysis(source, target, iterations, lsq, measure_residual)
+
+        alm, pieces = _transform("analysis", run, 1, maps, self._maps, out, dtype, self._alm)
+        return alm, [report for piece in pieces for report in piece]
+
+    def _explain(self, outcome: str, lsq: float | None) -> str:
+        if outcome == "diverged":
+            remedy = "check that the map is finite, and lower lmax or use least squares (lsq)"
+        else:
+            remedy = "lower lmax, or " + ("use least squares (lsq)" if lsq is None else "raise iter or lsq")
+        return f"the analysis at lmax {self.lmax} on {self.grid} {outcome}: {remedy}"
+
+    @property
+    def grid(self) -> Grid:
+        """The grid."""
+        return self._options.recipe.grid
+
+    @property
+    def nside(self) -> int | None:
+        """The resolution of a HEALPix grid, and otherwise None."""
+        return self.grid.nside
+
+    @property
+    def lmax(self) -> int:
+        """The largest degree."""
+        return self._options.recipe.lmax
+
+    @property
+    def mmax(self) -> int:
+        """The largest order."""
+        return self._options.recipe.mmax
+
+    @property
+    def spin(self) -> int:
+        """The spin."""
+        return self._options.recipe.spin
+
+    @property
+    def alm_shape(self) -> tuple[int, ...]:
+        """The shape of one field's coefficients."""
+        return self._alm.shape
+
+    @property
+    def map_shape(self) -> tuple[int, ...]:
+        """The shape of one field's maps."""
+        return self._maps.shape
+
+    @property
+    def threads(self) -> int:
+        """The number of threads that a transform uses at most."""
+        return self._native.threads
+
+    @property
+    def simd(self) -> str:
+        """The instruction set."""
+        return self._native.simd
+
+    @property
+    def origin(self) -> str:
+        """Where the operators came from: ``stored``, ``fetched``, ``built``, or ``direct`` for none."""
+        return self._native.origin
+
+    @property
+    def operator_set(self) -> str | None:
+        """The name of the stored set in use, if there is one."""
+        manifest = self._native.manifest
+        return None if manifest is None else manifest.name
+
+    def __repr__(self) -> str:
+        limits = f"lmax {self.lmax}, mmax {self.mmax}, spin {self.spin}"
+        return f"<wavemoth.Plan on {self.grid}, {limits}: {self.operator_set or self.origin}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        manifest = self._native.manifest
+        options = self._options._replace(operators="none") if self.origin == "direct" else self._options
+        return _restore, (options, None if manifest is None else manifest.toml)
+
+
+# Pools send the plan with every task, and a worker should set it up only once.
+@functools.lru_cache(maxsize=2)
+def _restore(options: _Options, manifest: str | None) -> Plan:
+    plan = object.__new__(Plan)
+    if manifest is not None:
+        try:
+            plan._open(options, _native.Manifest.from_toml(manifest))
+        except OperatorsError:
+            pass  # This machine lacks the set, so the plan gets its operators as it first did.
+        else:
+            return plan
+    plan._open(options)
+    return plan
+
+
+def _transform(
+    label: str,
+    run: Callable[[Array, Array], _Result],
+    block: int,
+    values: ArrayLike,
+    takes: _Side,
+    out: Array | None,
+    dtype: DTypeLike | None,
+    gives: _Side,
+) -> tuple[Array, list[_Result]]:
+    """Check both arrays, and call `run` on flat pieces of a multiple of `block` fields."""
+    source = _arguments.numbers(takes.name, values, takes.precisions)
+    axes = len(takes.shape)
+    if source.shape[-axes:] != takes.shape:
+        raise ValueError(
+            f"{takes.name} has shape {source.shape}, but must have shape {takes.shape}, "
+            f"or (..., {', '.join(map(str, takes.shape))}) for a batch"
+        )
+    batch = source.shape[:-axes]
+    out = _arguments.output(out, dtype, batch + gives.shape, gives.precisions, source)
+    in_place = _arguments.is_native(out, gives.precisions)
+    target = (
+        np.asarray(out) if in_place else np.empty(out.shape, _arguments.native_dtype(out, gives.precisions))
+    )
+    sources, targets = source.reshape(-1, *takes.shape), target.reshape(-1, *gives.shape)
+
+    field_size = max(math.prod(takes.shape), math.prod(gives.shape))
+    step = block * max(1, _VALUES_PER_CALL // (block * field_size))
+    results, listener = [], Listener()
+    try:
+        for first in range(0, len(sources), step):
+            listener.progress(label, first, len(sources), False)
+            piece = _arguments.native(sources[first : first + step], takes.precisions)
+            results.append(run(piece.reshape(-1), targets[first : first + step].reshape(-1)))
+    finally:
+        listener.clear()
+    if not in_place:
+        out[...] = target
+    return out, results

@@ -1,0 +1,28 @@
+//! `wavemoth._native`: flat arrays in, flat arrays out, with the GIL released.
+//!
+//! Shapes, conversions, progress and documentation belong to the package in `python/wavemoth`,
+//! where `_native.pyi` gives the types of all that is here.
+
+mod arrays;
+mod error;
+mod grid;
+mod plan;
+mod store;
+
+use pyo3::prelude::*;
+use wavemoth_core::Simd;
+
+#[pyfunction]
+fn available_simd() -> Vec<String> {
+    Simd::available().iter().map(Simd::to_string).collect()
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<grid::Grid>()?;
+    module.add_class::<plan::Plan>()?;
+    module.add_class::<store::Manifest>()?;
+    module.add_class::<store::Store>()?;
+    module.add_function(wrap_pyfunction!(available_simd, module)?)
+}

@@ -1,0 +1,77 @@
+//! Plans and their transforms.
+
+use pyo3::prelude::*;
+use wavemoth_core::{Analysis, Convergence, Outcome};
+use wavemoth_store::{Origin, Prepared};
+
+use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
+use crate::store::Manifest;
+
+#[pyclass(frozen, module = "wavemoth._native")]
+pub struct Plan(pub Prepared);
+
+#[pymethods]
+impl Plan {
+    fn synthesis(&self, py: Python<'_>, alm: AlmIn<'_>, maps: MapOut<'_>) -> PyResult<()> {
+        detached!(py, alm: AlmIn, maps: MapOut => self.0.plan.synthesis(alm, maps))
+    }
+
+    fn adjoint_synthesis(&self, py: Python<'_>, maps: MapIn<'_>, alm: AlmOut<'_>) -> PyResult<()> {
+        detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.adjoint_synthesis(maps, alm))
+    }
+
+    /// Least squares if there is a tolerance. Returns each field's outcome, iterations and residual.
+    fn analysis(
+        &self,
+        py: Python<'_>,
+        maps: MapIn<'_>,
+        alm: AlmOut<'_>,
+        iterations: usize,
+        tolerance: Option<f64>,
+        measure_residual: bool,
+    ) -> PyResult<Vec<(&'static str, usize, Option<f64>)>> {
+        let method = tolerance.map_or_else(Analysis::default, Analysis::least_squares);
+        let method = method.max_iterations(iterations).measure_residual(measure_residual);
+        let reports = detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.analysis(maps, alm, method))?;
+        Ok(reports.iter().map(|report| (outcome(report), report.iterations(), report.residual())).collect())
+    }
+
+    #[getter]
+    fn coefficient_count(&self) -> usize {
+        self.0.plan.layout().len()
+    }
+
+    #[getter]
+    fn threads(&self) -> usize {
+        self.0.plan.threads()
+    }
+
+    #[getter]
+    fn simd(&self) -> String {
+        self.0.plan.simd().to_string()
+    }
+
+    #[getter]
+    fn manifest(&self) -> Option<Manifest> {
+        self.0.set.clone().map(Manifest)
+    }
+
+    #[getter]
+    fn origin(&self) -> &'static str {
+        match self.0.origin {
+            Origin::Direct => "direct",
+            Origin::Built => "built",
+            Origin::Fetched => "fetched",
+            _ => "stored",
+        }
+    }
+}
+
+fn outcome(report: &Convergence) -> &'static str {
+    match report.outcome() {
+        Outcome::Converged => "converged",
+        Outcome::Stalled => "stalled",
+        Outcome::Diverged => "diverged",
+        _ => "completed",
+    }
+}
