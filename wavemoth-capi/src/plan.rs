@@ -1,0 +1,69 @@
+//! Plans.
+
+use std::ffi::{CString, c_char};
+use std::mem::MaybeUninit;
+
+use crate::grid::Grid;
+use crate::options::Options;
+use crate::pointers::{create, destroy, required};
+use crate::status::{Status, c_string};
+
+/// Transforms on one grid and at one spin. Threads can share a plan, and it survives a fork.
+pub struct Plan {
+    pub(crate) plan: wavemoth_core::Plan,
+    notes: CString,
+}
+
+/// Finds, fetches or builds the operators, and sets up a plan. `options` may be NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_new(
+    grid: Option<&Grid>,
+    lmax: usize,
+    options: Option<&Options>,
+    plan: Option<&mut MaybeUninit<*mut Plan>>,
+) -> Status {
+    create(plan, || {
+        let options = match options {
+            Some(options) => options,
+            None => &Options::from_env()?,
+        };
+        let builder = wavemoth_core::Plan::builder(required("grid", grid)?.0.clone(), lmax)
+            .mmax(options.mmax.unwrap_or(lmax))
+            .spin(options.spin)
+            .nested(options.nested)
+            .interleaved(options.interleaved);
+        let prepared = options.store().plan(builder, &options.request)?;
+        let notes: String = prepared.notes.iter().map(|note| format!("{note}\n")).collect();
+        Ok(Plan { plan: prepared.plan, notes: c_string(&notes) })
+    })
+}
+
+/// The number of coefficients of one field, all components counted, or 0 for NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_alm_len(plan: Option<&Plan>) -> usize {
+    plan.map_or(0, |plan| plan.plan.alm_len())
+}
+
+/// The number of pixel values of one field, all components counted, or 0 for NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_map_len(plan: Option<&Plan>) -> usize {
+    plan.map_or(0, |plan| plan.plan.map_len())
+}
+
+/// Whether the plan has operators. Without them it computes directly.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_has_operators(plan: Option<&Plan>) -> bool {
+    plan.is_some_and(|plan| plan.plan.operators().is_some())
+}
+
+/// Lines that the user should read, such as how to get operators, or "". They live as long as the plan.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_notes(plan: Option<&Plan>) -> *const c_char {
+    plan.map_or(c"", |plan| &plan.notes).as_ptr()
+}
+
+/// Frees a plan, or does nothing for NULL.
+#[unsafe(no_mangle)]
+pub extern "C" fn wavemoth_plan_free(plan: Option<Box<Plan>>) {
+    destroy(plan);
+}

@@ -1,0 +1,193 @@
+/* Calls every function of the header, rightly and wrongly. The argument is an empty folder. */
+#include <complex.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <wavemoth.h>
+
+#define EXPECT(condition)                                                                          \
+    do {                                                                                           \
+        if (!(condition)) {                                                                        \
+            fprintf(stderr, "line %d: %s; last error: %s\n", __LINE__, #condition,                 \
+                    wavemoth_last_error());                                                        \
+            exit(EXIT_FAILURE);                                                                    \
+        }                                                                                          \
+    } while (0)
+#define OK(call) EXPECT((call) == WAVEMOTH_OK)
+#define FAILS(call, status, words) EXPECT((call) == (status) && strstr(wavemoth_last_error(), (words)))
+#define REFUSED(call, words) FAILS(call, WAVEMOTH_ERROR_ARGUMENT, words)
+
+enum { LMAX = 8, MMAX = 5, ALM = 39, ROOM = 4096 };
+
+static double complex alm[ROOM], back[ROOM];
+static double map[ROOM], other[ROOM];
+static float complex alm_f32[ROOM];
+static float map_f32[ROOM];
+
+static double noise(void) { return rand() / (double)RAND_MAX - 0.5; }
+
+/* Coefficients of a real field, without the degrees that a spin of 2 lacks. */
+static void draw(size_t arrays) {
+    size_t index = 0;
+    for (size_t array = 0; array < arrays; array++)
+        for (int m = 0; m <= MMAX; m++)
+            for (int l = m; l <= LMAX; l++) alm[index++] = l < 2 ? 0 : noise() + (m ? noise() * I : 0);
+}
+
+static void expect_recovered(size_t len, double tolerance) {
+    for (size_t i = 0; i < len; i++) EXPECT(cabs(back[i] - alm[i]) < tolerance);
+    memset(back, 0, sizeof back);
+}
+
+static void expect_recovered_f32(size_t len) {
+    for (size_t i = 0; i < len; i++) back[i] = alm_f32[i];
+    memset(alm_f32, 0, sizeof alm_f32);
+    expect_recovered(len, 1e-5);
+}
+
+/* Every transform, on a batch of two fields. */
+static void transforms(wavemoth_grid *grid, const wavemoth_options *options, size_t components) {
+    wavemoth_plan *plan;
+    OK(wavemoth_plan_new(grid, LMAX, options, &plan));
+    const size_t alms = 2 * wavemoth_plan_alm_len(plan), pixels = 2 * wavemoth_plan_map_len(plan);
+    EXPECT(alms == 2 * components * ALM && pixels == 2 * components * wavemoth_grid_pixel_count(grid));
+    EXPECT(pixels <= ROOM && wavemoth_plan_has_operators(plan) && !*wavemoth_plan_notes(plan));
+    draw(2 * components);
+
+    wavemoth_report reports[2];
+    OK(wavemoth_synthesis(plan, alm, alms, map, pixels));
+    OK(wavemoth_analysis(plan, map, pixels, back, alms, 20, NULL));
+    expect_recovered(alms, 1e-10);
+    OK(wavemoth_least_squares(plan, map, pixels, back, alms, 1e-12, 50, reports));
+    expect_recovered(alms, 1e-10);
+    EXPECT(reports[1].outcome == WAVEMOTH_CONVERGED && reports[1].residual < 1e-10);
+
+    double in_pixels = 0, in_coefficients = 0;
+    for (size_t i = 0; i < pixels; i++) in_pixels += map[i] * (other[i] = noise());
+    OK(wavemoth_adjoint_synthesis(plan, other, pixels, back, alms));
+    for (size_t i = 0; i < alms; i++) in_coefficients += (i % ALM > LMAX ? 2 : 1) * creal(alm[i] * conj(back[i]));
+    EXPECT(fabs(in_pixels - in_coefficients) < 1e-10);
+
+    for (size_t i = 0; i < pixels; i++) map_f32[i] = (float)other[i];
+    OK(wavemoth_adjoint_synthesis_f32(plan, map_f32, pixels, alm_f32, alms));
+    for (size_t i = 0; i < alms; i++) EXPECT(cabs(alm_f32[i] - back[i]) < 1e-5);
+    for (size_t i = 0; i < alms; i++) alm_f32[i] = (float complex)alm[i];
+    OK(wavemoth_synthesis_f32(plan, alm_f32, alms, map_f32, pixels));
+    memset(alm_f32, 0, sizeof alm_f32);
+    OK(wavemoth_analysis_f32(plan, map_f32, pixels, alm_f32, alms, 10, reports));
+    expect_recovered_f32(alms);
+    OK(wavemoth_least_squares_f32(plan, map_f32, pixels, alm_f32, alms, 1e-8, 50, NULL));
+    expect_recovered_f32(alms);
+    wavemoth_plan_free(plan);
+}
+
+static void every_grid(wavemoth_options *options) {
+    double colatitudes[24], longitudes[24];
+    size_t counts[24];
+    for (int ring = 0; ring < 24; ring++) {
+        colatitudes[ring] = (ring + 0.5) * acos(-1.0) / 24;
+        longitudes[ring] = ring;
+        counts[ring] = 11 + ring % 3;
+    }
+    wavemoth_grid *grids[5];
+    OK(wavemoth_grid_healpix(8, &grids[0]));
+    OK(wavemoth_grid_gauss_legendre(9, 11, &grids[1]));
+    OK(wavemoth_grid_clenshaw_curtis(17, 11, &grids[2]));
+    OK(wavemoth_grid_fejer(17, 11, &grids[3]));
+    OK(wavemoth_grid_from_rings(24, colatitudes, counts, longitudes, NULL, &grids[4]));
+    for (int kind = 0; kind < 5; kind++) {
+        for (size_t spin = 0; spin <= 2; spin += 2) {
+            OK(wavemoth_options_set_spin(options, spin));
+            transforms(grids[kind], options, spin ? 2 : 1);
+        }
+        wavemoth_grid_free(grids[kind]);
+    }
+    colatitudes[3] = 90;
+    REFUSED(wavemoth_grid_from_rings(24, colatitudes, counts, longitudes, NULL, &grids[4]), "ring 4");
+    EXPECT(!grids[4]);
+}
+
+static void synthesise(wavemoth_grid *grid, wavemoth_options *options, double complex *from, double *to) {
+    wavemoth_plan *plan;
+    OK(wavemoth_plan_new(grid, LMAX, options, &plan));
+    OK(wavemoth_synthesis(plan, from, 2 * ALM, to, wavemoth_plan_map_len(plan)));
+    wavemoth_plan_free(plan);
+}
+
+static void layouts(wavemoth_grid *nside_2, wavemoth_options *options) {
+    OK(wavemoth_options_set_spin(options, 2));
+    draw(2);
+    synthesise(nside_2, options, alm, map);
+    for (size_t i = 0; i < 2 * ALM; i++) back[i] = alm[i % 2 * ALM + i / 2];
+    OK(wavemoth_options_set_interleaved(options, true));
+    OK(wavemoth_options_set_nested(options, true));
+    synthesise(nside_2, options, back, other);
+    const int ring_of_nested[] = {13, 5, 4, 0};
+    for (int i = 0; i < 8; i++) EXPECT(fabs(other[i] - map[i % 2 * 48 + ring_of_nested[i / 2]]) < 1e-13);
+}
+
+static int cancel(void *calls, const char *text, uint64_t done, uint64_t total) {
+    *(int *)calls += strstr(text, "building healpix-2-") && done <= total;
+    return 1;
+}
+
+static void errors(wavemoth_grid *grid, wavemoth_options *options) {
+    wavemoth_plan *plan;
+    wavemoth_grid *none;
+    REFUSED(wavemoth_grid_healpix(0, &none), "nside is 0");
+    REFUSED(wavemoth_grid_healpix((size_t)-1, &none), "nside");
+    REFUSED(wavemoth_grid_healpix(1, NULL), "NULL");
+    REFUSED(wavemoth_plan_new(NULL, LMAX, NULL, &plan), "grid is NULL");
+    REFUSED(wavemoth_plan_new(grid, MMAX - 1, options, &plan), "mmax");
+    REFUSED(wavemoth_options_set_spin(NULL, 2), "NULL");
+    REFUSED(wavemoth_options_set_store(options, NULL), "NULL");
+    REFUSED(wavemoth_options_set_operators(options, "always"), "require");
+
+    OK(wavemoth_options_set_operators(options, "require"));
+    FAILS(wavemoth_plan_new(grid, 20, options, &plan), WAVEMOTH_ERROR_OPERATORS, "wavemoth store build");
+    int calls = 0;
+    OK(wavemoth_options_set_operators(options, "build"));
+    OK(wavemoth_options_set_callback(options, cancel, &calls));
+    FAILS(wavemoth_plan_new(grid, 20, options, &plan), WAVEMOTH_ERROR_CANCELLED, "cancelled");
+    EXPECT(calls > 0 && !plan);
+
+    OK(wavemoth_options_set_operators(options, "none"));
+    OK(wavemoth_plan_new(grid, LMAX, options, &plan));
+    EXPECT(!wavemoth_plan_has_operators(plan));
+    REFUSED(wavemoth_synthesis(NULL, alm, 2 * ALM, map, 96), "plan is NULL");
+    REFUSED(wavemoth_synthesis(plan, NULL, 2 * ALM, map, 96), "NULL");
+    REFUSED(wavemoth_synthesis(plan, alm, 2 * ALM, map, 95), "96");
+    REFUSED(wavemoth_synthesis(plan, alm, (size_t)-1, map, 96), "negative");
+    REFUSED(wavemoth_synthesis(plan, alm, 2 * ALM, (double *)(alm + 1), 96), "overlaps");
+    REFUSED(wavemoth_least_squares(plan, map, 96, alm, 2 * ALM, NAN, 5, NULL), "tolerance");
+    OK(wavemoth_synthesis(plan, NULL, 0, NULL, 0));
+    wavemoth_report report;
+    map[0] = NAN;
+    OK(wavemoth_analysis(plan, map, 96, alm, 2 * ALM, 1, &report));
+    EXPECT(report.outcome == WAVEMOTH_DIVERGED && report.iterations == 1);
+    wavemoth_plan_free(plan);
+
+    OK(wavemoth_options_set_tolerance(options, 1));
+    REFUSED(wavemoth_plan_new(grid, LMAX, options, &plan), "tolerance");
+    wavemoth_plan_free(plan);
+}
+
+int main(int argc, char **argv) {
+    EXPECT(argc == 2 && strchr(wavemoth_version(), '.'));
+    wavemoth_options *options;
+    wavemoth_grid *grid;
+    OK(wavemoth_options_new(&options));
+    OK(wavemoth_options_set_store(options, argv[1]));
+    OK(wavemoth_options_set_mmax(options, MMAX));
+    OK(wavemoth_options_set_threads(options, 2));
+    OK(wavemoth_grid_healpix(2, &grid));
+    every_grid(options);
+    layouts(grid, options);
+    errors(grid, options);
+    wavemoth_grid_free(grid);
+    wavemoth_options_free(options);
+    puts("the C interface works");
+    return EXIT_SUCCESS;
+}
