@@ -48,7 +48,9 @@ impl Options {
         store.on_event(move |event| {
             let (text, done, total) = match event {
                 Event::Note(note) => (note.to_string(), 0, 0),
-                Event::Progress(work) => (format!("{} {}", work.task, work.set), work.done, work.total.max(1)),
+                Event::Progress(work) => {
+                    (format!("{} {}", work.task, work.set), work.done, work.total.max(1))
+                }
                 _ => return ControlFlow::Continue(()),
             };
             let context = std::ptr::with_exposed_provenance_mut(context);
@@ -101,7 +103,10 @@ pub extern "C" fn wavemoth_options_set_nested(options: Option<&mut Options>, nes
 
 /// Whether arrays are [n][fields][components]. Default: [fields][components][n].
 #[unsafe(no_mangle)]
-pub extern "C" fn wavemoth_options_set_interleaved(options: Option<&mut Options>, interleaved: bool) -> Status {
+pub extern "C" fn wavemoth_options_set_interleaved(
+    options: Option<&mut Options>,
+    interleaved: bool,
+) -> Status {
     change(options, |options| options.interleaved = interleaved)
 }
 

@@ -45,7 +45,10 @@ pub fn guard(body: impl FnOnce() -> Result<(), Error>) -> Status {
         Err(panic) => {
             let cause = panic.downcast_ref::<String>().map(String::as_str);
             let cause = cause.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-            (Status::WAVEMOTH_ERROR_INTERNAL, format!("a fault in Wavemoth, which is worth reporting: {cause}"))
+            (
+                Status::WAVEMOTH_ERROR_INTERNAL,
+                format!("a fault in Wavemoth, which is worth reporting: {cause}"),
+            )
         }
     };
     // In a handler of `atexit`, the thread's storage can be gone. The status then has to do.

@@ -91,60 +91,132 @@ unsafe fn analyse<T: Real>(
 /// m (2 lmax + 1 - m) / 2 + l. Lengths count values, a complex number as one. Arrays that are several
 /// times `wavemoth_plan_alm_len` and `wavemoth_plan_map_len` long are a batch. They must not overlap.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_synthesis(plan: Option<&Plan>, alm: *const Complex64, alm_len: usize, map: *mut f64, map_len: usize) -> Status {
+pub unsafe extern "C" fn wavemoth_synthesis(
+    plan: Option<&Plan>,
+    alm: *const Complex64,
+    alm_len: usize,
+    map: *mut f64,
+    map_len: usize,
+) -> Status {
     // SAFETY: the crate's contract.
     unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), wavemoth_core::Plan::synthesis) }
 }
 
 /// `wavemoth_synthesis` on arrays of single precision.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_synthesis_f32(plan: Option<&Plan>, alm: *const Complex32, alm_len: usize, map: *mut f32, map_len: usize) -> Status {
+pub unsafe extern "C" fn wavemoth_synthesis_f32(
+    plan: Option<&Plan>,
+    alm: *const Complex32,
+    alm_len: usize,
+    map: *mut f32,
+    map_len: usize,
+) -> Status {
     // SAFETY: the crate's contract.
     unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), wavemoth_core::Plan::synthesis) }
 }
 
 /// The exact transpose of `wavemoth_synthesis`: a sum over pixels without weights.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_adjoint_synthesis(plan: Option<&Plan>, map: *const f64, map_len: usize, alm: *mut Complex64, alm_len: usize) -> Status {
+pub unsafe extern "C" fn wavemoth_adjoint_synthesis(
+    plan: Option<&Plan>,
+    map: *const f64,
+    map_len: usize,
+    alm: *mut Complex64,
+    alm_len: usize,
+) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), wavemoth_core::Plan::adjoint_synthesis) }
+    unsafe {
+        run(
+            plan,
+            ("map", map, map_len),
+            ("coefficient", alm, alm_len),
+            wavemoth_core::Plan::adjoint_synthesis,
+        )
+    }
 }
 
 /// `wavemoth_adjoint_synthesis` on arrays of single precision.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_adjoint_synthesis_f32(plan: Option<&Plan>, map: *const f32, map_len: usize, alm: *mut Complex32, alm_len: usize) -> Status {
+pub unsafe extern "C" fn wavemoth_adjoint_synthesis_f32(
+    plan: Option<&Plan>,
+    map: *const f32,
+    map_len: usize,
+    alm: *mut Complex32,
+    alm_len: usize,
+) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), wavemoth_core::Plan::adjoint_synthesis) }
+    unsafe {
+        run(
+            plan,
+            ("map", map, map_len),
+            ("coefficient", alm, alm_len),
+            wavemoth_core::Plan::adjoint_synthesis,
+        )
+    }
 }
 
 /// Finds coefficients by quadrature and Jacobi iterations, as healpy's `iter`, of which 3 are usual.
 /// An exact quadrature is used alone. `reports` is NULL, or has room for one report per field, which
 /// costs one more synthesis. A stall or divergence shows only there: the status is WAVEMOTH_OK.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_analysis(plan: Option<&Plan>, map: *const f64, map_len: usize, alm: *mut Complex64, alm_len: usize, iterations: usize, reports: *mut Report) -> Status {
+pub unsafe extern "C" fn wavemoth_analysis(
+    plan: Option<&Plan>,
+    map: *const f64,
+    map_len: usize,
+    alm: *mut Complex64,
+    alm_len: usize,
+    iterations: usize,
+    reports: *mut Report,
+) -> Status {
     // SAFETY: the crate's contract.
     unsafe { analyse(plan, (map, map_len), (alm, alm_len), Analysis::iterations(iterations), reports) }
 }
 
 /// `wavemoth_analysis` on arrays of single precision.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_analysis_f32(plan: Option<&Plan>, map: *const f32, map_len: usize, alm: *mut Complex32, alm_len: usize, iterations: usize, reports: *mut Report) -> Status {
+pub unsafe extern "C" fn wavemoth_analysis_f32(
+    plan: Option<&Plan>,
+    map: *const f32,
+    map_len: usize,
+    alm: *mut Complex32,
+    alm_len: usize,
+    iterations: usize,
+    reports: *mut Report,
+) -> Status {
     // SAFETY: the crate's contract.
     unsafe { analyse(plan, (map, map_len), (alm, alm_len), Analysis::iterations(iterations), reports) }
 }
 
 /// As `wavemoth_analysis`, by least squares, until the gradient is `tolerance` times its first size.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_least_squares(plan: Option<&Plan>, map: *const f64, map_len: usize, alm: *mut Complex64, alm_len: usize, tolerance: f64, max_iterations: usize, reports: *mut Report) -> Status {
-let method = Analysis::least_squares(tolerance).max_iterations(max_iterations);
+pub unsafe extern "C" fn wavemoth_least_squares(
+    plan: Option<&Plan>,
+    map: *const f64,
+    map_len: usize,
+    alm: *mut Complex64,
+    alm_len: usize,
+    tolerance: f64,
+    max_iterations: usize,
+    reports: *mut Report,
+) -> Status {
+    let method = Analysis::least_squares(tolerance).max_iterations(max_iterations);
     // SAFETY: the crate's contract.
     unsafe { analyse(plan, (map, map_len), (alm, alm_len), method, reports) }
 }
 
 /// `wavemoth_least_squares` on arrays of single precision.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn wavemoth_least_squares_f32(plan: Option<&Plan>, map: *const f32, map_len: usize, alm: *mut Complex32, alm_len: usize, tolerance: f64, max_iterations: usize, reports: *mut Report) -> Status {
-let method = Analysis::least_squares(tolerance).max_iterations(max_iterations);
+pub unsafe extern "C" fn wavemoth_least_squares_f32(
+    plan: Option<&Plan>,
+    map: *const f32,
+    map_len: usize,
+    alm: *mut Complex32,
+    alm_len: usize,
+    tolerance: f64,
+    max_iterations: usize,
+    reports: *mut Report,
+) -> Status {
+    let method = Analysis::least_squares(tolerance).max_iterations(max_iterations);
     // SAFETY: the crate's contract.
     unsafe { analyse(plan, (map, map_len), (alm, alm_len), method, reports) }
 }
