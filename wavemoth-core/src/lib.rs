@@ -38,6 +38,7 @@ mod operators;
 mod plan;
 mod precise;
 mod simd;
+pub mod sky;
 mod spectra;
 mod workers;
 
