@@ -1,6 +1,8 @@
 //! The slopes, offsets and scales of a run of terms, for eight orders.
 //!
 //! Computing them costs about as much as loading them would, and they would be a fifth of a set.
+//! Each slope `g^2` follows from the last by a ratio of integers. Square roots of numbers near 1/4
+//! round with a bias, which would add up along a run.
 
 use std::ops::Range;
 
@@ -58,33 +60,34 @@ fn compute_with<V: Vector>(tables: &mut Recurrence, basis: Basis, first_order: u
     }
 }
 
-/// `(l^2 - m^2) / (4 l^2 - 1)` for `l = m + above`.
+/// `e^2` for `l = m + above`, as the exact integers `l^2 - m^2` and `4 l^2 - 1`.
 #[inline(always)]
-fn e_squared<V: Vector>(m: V, above: f64) -> V {
+fn e_squared<V: Vector>(m: V, above: f64) -> (V, V) {
     let l = m + V::splat(above);
-    V::splat(above) * (l + m) / (l + l).mul_sub(l + l, V::splat(1.0))
+    (V::splat(above) * (l + m), (l + l).mul_sub(l + l, V::splat(1.0)))
 }
 
 #[inline(always)]
 fn scalar<V: Vector>(tables: &mut Recurrence, m: V, first_term: f64, slots: Range<usize>) {
     let one = V::splat(1.0);
     let mut above = 2.0 * first_term + 1.0;
-    let mut odd_squared = e_squared(m, above);
-    let (mut odd, mut g) = (odd_squared.sqrt(), one);
+    let first = e_squared(m, above);
+    let mut odd_squared = first.0 / first.1;
+    let (mut odd, mut slope, mut g) = (odd_squared.sqrt(), one, one);
     let (mut over_odd, mut previous_even) = (one / odd, V::zero());
     for slot in slots {
-        let even_squared = e_squared(m, above + 1.0);
-        let even = even_squared.sqrt();
-        let (slope, diagonal) = (g * g, odd_squared + even_squared);
+        let (at_even, at_next_odd) = (e_squared(m, above + 1.0), e_squared(m, above + 2.0));
+        let even_squared = at_even.0 / at_even.1;
+        let (even, diagonal) = (even_squared.sqrt(), odd_squared + even_squared);
         slope.store(&mut tables.slopes[slot]);
         (-slope * diagonal).store(&mut tables.offsets[0][0][slot]);
         slope.neg_mul_add(diagonal, slope).store(&mut tables.offsets[0][1][slot]);
         tables.scales[slot] =
             [Block((g * odd).to_array()), Block((g * even).to_array()), Block(g.to_array())];
-        above += 2.0;
-        odd_squared = e_squared(m, above);
-        let next_odd = odd_squared.sqrt();
-        let next_g = one / (even * next_odd * g);
+
+        slope = at_even.1 * at_next_odd.1 / (at_even.0 * at_next_odd.0 * slope);
+        odd_squared = at_next_odd.0 / at_next_odd.1;
+        let (next_odd, next_g) = (odd_squared.sqrt(), slope.sqrt());
         let over_coupling = next_g * g;
         let over_even = over_coupling * next_odd;
         let ratios = &mut tables.ratios[slot];
@@ -93,6 +96,7 @@ fn scalar<V: Vector>(tables: &mut Recurrence, m: V, first_term: f64, slots: Rang
         over_even.store(&mut ratios[2]);
         (odd * over_even).store(&mut ratios[3]);
         (odd, g, over_odd, previous_even) = (next_odd, next_g, over_coupling * even, even);
+        above += 2.0;
     }
 }
 
@@ -110,10 +114,10 @@ fn spinning<V: Vector>(
     let is_odd = |lane: usize| (spin.saturating_sub(first_order + lane) + first_term as usize) % 2 == 1;
     // (-1)^(l+m)
     let mut mirror = V::load(&std::array::from_fn(|lane| if is_odd(lane) { -1.0 } else { 1.0 }));
-    let mut g = one;
+    let mut slope = one;
     for slot in slots {
         let next = l + one;
-        let (slope, tilt) = (g * g, m * s / (l * next));
+        let (g, tilt) = (slope.sqrt(), m * s / (l * next));
         slope.store(&mut tables.slopes[slot]);
         for family in 0..2 {
             let (offsets, tilt) = (&mut tables.offsets[family], if family == 0 { tilt } else { -tilt });
@@ -124,7 +128,7 @@ fn spinning<V: Vector>(
         (g * mirror).store(&mut tables.scales[slot][1]);
         let square = next * next;
         let below = square * square.mul_sub(V::splat(4.0), one);
-        let coupling = (m.neg_mul_add(m, square) * s.neg_mul_add(s, square) / below).sqrt();
-        (l, mirror, g) = (next, -mirror, one / (coupling * g));
+        slope = below / (m.neg_mul_add(m, square) * s.neg_mul_add(s, square) * slope);
+        (l, mirror) = (next, -mirror);
     }
 }

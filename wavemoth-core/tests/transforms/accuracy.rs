@@ -103,6 +103,8 @@ fn the_tolerance_holds_for_white_red_and_lone_spectra() {
 #[test]
 fn direct_mode_is_right_at_lmax_16384() {
     let angles = [0.0, 1e-4, 0.004, 0.1, 0.37, 0.8, 1.3, PI / 2.0, 2.9];
+    // Rounding errors grow as l^1.5 where a recurrence is degenerate: on the poles and the equator.
+    let bounds = [2e-9, 2e-9, 1e-10, 1e-11, 1e-11, 1e-11, 1e-11, 2e-10, 1e-11];
     let grid = Grid::from_rings(angles.map(|angle| Ring::new(angle, 5, 0.3)).to_vec()).unwrap();
     for (spin, mmax, orders) in
         [(0, 16384, vec![0, 1, 60, 1600, 5900, 11700, 16384]), (2, 1600, vec![1, 2, 61, 1600])]
@@ -119,7 +121,7 @@ fn direct_mode_is_right_at_lmax_16384() {
             (synthesis(&plan, alm), oracle::synthesis(&plan, alm, &(0..9).collect::<Vec<_>>()));
         for (index, (found, expected)) in found.chunks(5).zip(expected.chunks(5)).enumerate() {
             let error = error(found, expected);
-            assert!(error < 3e-10, "spin {spin}, ring {}: {error:e}", index % 9);
+            assert!(error < bounds[index % 9], "spin {spin}, ring {}: {error:e}", index % 9);
         }
     }
 }

@@ -129,19 +129,21 @@ fn wigner_sum(
 pub fn synthesis(plan: &Plan, alm: &[Complex<f64>], rings: &[usize]) -> Vec<f64> {
     let (layout, spin) = (plan.layout(), plan.spin() as isize);
     let mut components = vec![Vec::new(); plan.components()];
+    let is_used = |&m: &usize| {
+        let start = layout.index(m, m).unwrap();
+        alm.chunks(layout.len())
+            .any(|array| array[start..=start + plan.lmax() - m].iter().any(|&a| a != Complex::ZERO))
+    };
+    let orders: Vec<usize> = layout.orders().filter(is_used).collect();
     for &index in rings {
         let (ring, angles) = (plan.grid().rings()[index], half_angles(plan, index));
         let count = ring.pixel_count();
         // Q + iU, or the scalar map.
         let mut pixels = vec![Complex::new(0.0, 0.0); count];
-        for m in layout.orders() {
+        for &m in &orders {
             let start = layout.index(m, m).unwrap();
             let at = |component: usize, l: usize| alm[component * layout.len() + start + l - m];
-            if (m..=plan.lmax())
-                .all(|l| (0..plan.components()).all(|component| at(component, l) == Complex::ZERO))
-            {
-                continue;
-            }
+
             let (plus, minus) = if spin == 0 {
                 let sum = wigner_sum(plan.lmax(), m, 0, angles, |l| at(0, l));
                 (sum, sum)
