@@ -1,11 +1,10 @@
 //! One chunk of one channel: from skeleton rows to the parent's rows, and the transpose.
 //!
 //! Both are matrix products whose tile is up to six rows high, and a whole row wide where there
-//! are registers for it.
+//! are registers for it. Each step of a tile also asks for one cache line of the rows and one of
+//! the matrices that come next, so that all traffic hides behind the arithmetic.
 
-use std::ops::Range;
-
-use crate::simd::{Vector, dispatch, prefetch};
+use crate::simd::{Block, Vector, dispatch, prefetch, prefetch_near};
 use crate::spectra::{Row, Strip};
 
 const HEIGHT: usize = 6;
@@ -30,8 +29,8 @@ macro_rules! cover {
         }
     };
     (@width $width:literal, $tile:ident, $rows:expr, $($argument:expr),*) => {
-        for column in (0..4).step_by($width) {
-            for first in (0..$rows).step_by(HEIGHT) {
+        for first in (0..$rows).step_by(HEIGHT) {
+            for column in (0..4).step_by($width) {
                 match $rows - first {
                     1 => $tile::<V, 1, $width>(first, column, $($argument),*),
                     2 => $tile::<V, 2, $width>(first, column, $($argument),*),
@@ -54,57 +53,19 @@ fn load<V: Vector, const W: usize>(row: &Row, column: usize) -> [V; W] {
     values
 }
 
-/// The part of `0..items` that goes with these of all `rows`.
-#[inline(always)]
-fn share(part: Range<usize>, rows: usize, items: usize) -> Range<usize> {
-    part.start * items / rows..part.end * items / rows
-}
-
-/// Where the parent's rows of a chunk go.
-pub(super) enum Parent<'a, 'b> {
-    Overwrite(&'a mut [Row]),
-    Add(&'a mut [Row]),
-    /// The root writes straight to the spectra, so that the traffic hides behind the arithmetic.
-    Spectra {
-        strip: &'a mut Strip<'b>,
-        first_pair: usize,
-        offset: usize,
-    },
-}
-
-impl Parent<'_, '_> {
-    #[inline(always)]
-    fn put<V: Vector, const W: usize>(&mut self, position: u8, column: usize, values: [V; W]) {
-        let position = usize::from(position);
-        match self {
-            Self::Overwrite(rows) => store(values, &mut rows[position], column),
-            Self::Add(rows) => {
-                let mut sums: [V; W] = load(&rows[position], column);
-                for part in 0..W {
-                    sums[part] = values[part] + sums[part];
-                }
-                store(sums, &mut rows[position], column);
-            }
-            Self::Spectra { strip, first_pair, offset } => {
-                match strip.columns.line(*first_pair + position).get_mut(*offset) {
-                    Some(row) if strip.stream => {
-                        for part in 0..W {
-                            values[part].stream(&mut row[column + part]);
-                        }
-                    }
-                    Some(row) => store(values, row, column),
-                    None => {}
-                }
-            }
-        }
-    }
-}
-
 #[inline(always)]
 fn store<V: Vector, const W: usize>(values: [V; W], row: &mut Row, column: usize) {
     for part in 0..W {
         values[part].store(&mut row[column + part]);
     }
+}
+
+#[inline(always)]
+fn plus<V: Vector, const W: usize>(mut values: [V; W], row: &Row, column: usize) -> [V; W] {
+    for part in 0..W {
+        values[part] = values[part] + V::load(&row[column + part]);
+    }
+    values
 }
 
 #[inline(always)]
@@ -114,47 +75,74 @@ fn add_multiple<V: Vector, const W: usize>(sums: &mut [V; W], weight: f64, value
     }
 }
 
+/// Where the parent's rows of a chunk go.
+pub(super) enum Parent<'a, 'b> {
+    Overwrite(&'a mut [Row]),
+    Add(&'a mut [Row]),
+    /// The root writes straight to the spectra.
+    Spectra { strip: &'a mut Strip<'b>, first_pair: usize, offset: usize },
+}
+
+impl Parent<'_, '_> {
+    #[inline(always)]
+    fn put<V: Vector, const W: usize>(&mut self, position: u8, column: usize, values: [V; W]) {
+        let position = usize::from(position);
+        match self {
+            Self::Overwrite(rows) => store(values, &mut rows[position], column),
+            Self::Add(rows) => store(plus(values, &rows[position], column), &mut rows[position], column),
+            Self::Spectra { strip, first_pair, offset } => match strip.columns.line(*first_pair + position).get_mut(*offset) {
+                Some(row) if strip.stream => {
+                    for part in 0..W {
+                        values[part].stream(&mut row[column + part]);
+                    }
+                }
+                Some(row) => store(values, row, column),
+                None => {}
+            },
+        }
+    }
+}
+
 dispatch!(pub(super) fn interpolate = interpolate_with(chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent));
 
 #[inline(always)]
 fn interpolate_with<V: Vector>(chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent) {
     cover!(rest_tile, chunk.rest.len(), chunk, skeleton, parent);
-    if chunk.rest.is_empty() {
-        for (row, &position) in skeleton.iter().zip(chunk.skeleton) {
-            parent.put(position, 0, load::<V, 4>(row, 0));
-        }
+    for index in skeleton_before(chunk, chunk.rest.len())..skeleton.len() {
+        parent.put(chunk.skeleton[index], 0, load::<V, 4>(&skeleton[index], 0));
     }
 }
 
+/// How many skeleton rings lie before the last of the first `count` other rings.
 #[inline(always)]
-fn rest_tile<V: Vector, const H: usize, const W: usize>(
-    first: usize,
-    column: usize,
-    chunk: &Interpolation,
-    skeleton: &[Row],
-    parent: &mut Parent,
-) {
+fn skeleton_before(chunk: &Interpolation, count: usize) -> usize {
+    count.checked_sub(1).map_or(0, |last| usize::from(chunk.rest[last]) - last)
+}
+
+/// Fills a run of the parent's rows: `H` of the rest, and the skeleton rows among them.
+#[inline(always)]
+fn rest_tile<V: Vector, const H: usize, const W: usize>(first: usize, column: usize, chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent) {
     let rank = skeleton.len();
     let panel = &chunk.matrix[first * rank..][..H * rank];
     let mut weights = [&panel[..rank]; H];
     for row in 1..H {
         weights[row] = &panel[row * rank..][..rank];
     }
+    let copied = skeleton_before(chunk, first)..skeleton_before(chunk, first + H);
     let coming = panel.as_ptr().wrapping_byte_offset(chunk.ahead);
+    let targets: *const Block = match parent {
+        Parent::Overwrite(rows) | Parent::Add(rows) => rows.as_ptr().wrapping_add(first + copied.start).cast(),
+        Parent::Spectra { .. } => skeleton.as_ptr().cast(),
+    };
     let mut sums = [[V::zero(); W]; H];
-    for half in 0..2 {
-        for index in half * rank / 2..((half + 1) * rank / 2).min(rank) {
+    for index in 0..rank {
+        if column == 0 {
             prefetch(coming.wrapping_add(index * H));
-            let values = load(&skeleton[index], column);
-            for row in 0..H {
-                add_multiple(&mut sums[row], weights[row][index], values);
-            }
+            prefetch_near(targets.wrapping_add(index));
         }
-        // Each tile copies its share of the skeleton rows halfway, apart from its own stores.
-        if half == 0 {
-            for index in share(first..first + H, chunk.rest.len(), rank) {
-                parent.put(chunk.skeleton[index], column, load::<V, W>(&skeleton[index], column));
-            }
+        let values = load(&skeleton[index], column);
+        for row in 0..H {
+            add_multiple(&mut sums[row], weights[row][index], values);
         }
     }
     // A loop this large would not be unrolled, and the sums would go through memory.
@@ -166,58 +154,56 @@ fn rest_tile<V: Vector, const H: usize, const W: usize>(
         )*};
     }
     put_rows!(0 1 2 3 4 5);
+    for index in copied {
+        parent.put(chunk.skeleton[index], column, load::<V, W>(&skeleton[index], column));
+    }
 }
 
 dispatch!(
-    /// The transpose of [`interpolate`]. Meanwhile it brings the rows `wanted` into the cache.
-    pub(super) fn anterpolate = anterpolate_with(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &[&Row])
+    /// The transpose of [`interpolate`]. Meanwhile it fetches the blocks `wanted`.
+    pub(super) fn anterpolate = anterpolate_with(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &Wanted)
 );
 
+/// The parent's rows of the next call.
+pub(super) enum Wanted<'a> {
+    From(*const Row),
+    Scattered(&'a [&'a Row]),
+}
+
 #[inline(always)]
-fn anterpolate_with<V: Vector>(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &[&Row]) {
+fn anterpolate_with<V: Vector>(chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &Wanted) {
     cover!(skeleton_tile, skeleton.len(), chunk, parent, skeleton, wanted);
 }
 
 #[inline(always)]
-fn skeleton_tile<V: Vector, const H: usize, const W: usize>(
-    first: usize,
-    column: usize,
-    chunk: &Interpolation,
-    parent: &[Row],
-    skeleton: &mut [Row],
-    wanted: &[&Row],
-) {
-    let rank = skeleton.len();
-    let coming =
-        chunk.matrix.as_ptr().wrapping_add(first * chunk.rest.len()).wrapping_byte_offset(chunk.ahead);
+fn skeleton_tile<V: Vector, const H: usize, const W: usize>(first: usize, column: usize, chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &Wanted) {
+    let (rank, steps) = (skeleton.len(), chunk.rest.len());
+    let coming = chunk.matrix.as_ptr().wrapping_add(first * steps).wrapping_byte_offset(chunk.ahead);
     let mut sums = [[V::zero(); W]; H];
-    for row in 0..H {
-        sums[row] = load(&parent[usize::from(chunk.skeleton[first + row])], column);
-    }
-    let mut index = 0;
-    macro_rules! step {
-        ($position:expr) => {
-            prefetch(coming.wrapping_add(index * H));
-            let values = load(&parent[usize::from($position)], column);
-            let weights = &chunk.matrix[index * rank + first..][..H];
-            for row in 0..H {
-                add_multiple(&mut sums[row], weights[row], values);
+    macro_rules! product {
+        ($index:ident => $block:expr) => {
+            for ($index, (&position, weights)) in chunk.rest.iter().zip(chunk.matrix.chunks_exact(rank)).enumerate() {
+                if column == 0 {
+                    prefetch(coming.wrapping_add($index * H));
+                    prefetch($block);
+                }
+                let (values, weights) = (load(&parent[usize::from(position)], column), &weights[first..first + H]);
+                for row in 0..H {
+                    add_multiple(&mut sums[row], weights[row], values);
+                }
             }
-            index += 1;
         };
     }
-    if column == 0 && !wanted.is_empty() {
-        for (row, &position) in wanted[share(first..first + H, rank, wanted.len())].iter().zip(chunk.rest) {
-            for block in 0..4 {
-                prefetch(&row[block]);
-            }
-            step!(position);
+    let fetched = first / HEIGHT * steps;
+    match *wanted {
+        Wanted::From(rows) => product!(index => rows.cast::<Block>().wrapping_add(fetched + index)),
+        Wanted::Scattered(rows) => {
+            let last = rows.len() - 1;
+            product!(index => &rows[((fetched + index) / 4).min(last)][(fetched + index) % 4]);
         }
     }
-    for &position in &chunk.rest[index..] {
-        step!(position);
-    }
     for row in 0..H {
-        store(sums[row], &mut skeleton[first + row], column);
+        let own = &parent[usize::from(chunk.skeleton[first + row])];
+        store(plus(sums[row], own, column), &mut skeleton[first + row], column);
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::interpolate::{Interpolation, Parent, anterpolate, interpolate};
+use super::interpolate::{Interpolation, Parent, Wanted, anterpolate, interpolate};
 use super::{Body, Chunk, MAX_CHUNK, Node};
 use crate::legendre::{Basis, Input, Latitude, LeafRings, Output, Terms};
 use crate::memory::Buffer;
@@ -159,14 +159,9 @@ impl Pass<'_> {
                     wanted.extend(strip.columns.peek(pair).iter().skip(offset).take(self.channels));
                 }
             }
-            let skeleton = self.skeleton(chunk, channel, rows);
-            anterpolate(
-                self.walk.simd,
-                &interpolation,
-                &spare[channel * len..][..len],
-                &mut rows[skeleton],
-                &wanted,
-            );
+            let (parent, skeleton) = (&spare[channel * len..][..len], self.skeleton(chunk, channel, rows));
+let wanted = if wanted.is_empty() { Wanted::From(parent.as_ptr()) } else { Wanted::Scattered(&wanted) };
+anterpolate(self.walk.simd, &interpolation, parent, &mut rows[skeleton], &wanted);
         }
     }
 
@@ -248,13 +243,10 @@ impl Pass<'_> {
                 for channel in 0..self.channels {
                     let parent = &rows[channel * node.ring_count..][chunk.inputs.clone()];
                     let skeleton = self.skeleton(chunk, channel, child_rows);
-                    anterpolate(
-                        self.walk.simd,
-                        &self.interpolation(chunk),
-                        parent,
-                        &mut child_rows[skeleton],
-                        &[],
-                    );
+                    // After the last channel comes the first, a chunk nearer to the pole.
+let next = match channel + 1 { next if next < self.channels => next * node.ring_count + chunk.inputs.start, _ => chunk.inputs.start.saturating_sub(chunk.inputs.len()) };
+let wanted = Wanted::From(rows[next..].as_ptr());
+anterpolate(self.walk.simd, &self.interpolation(chunk), parent, &mut child_rows[skeleton], &wanted);
                 }
             }
             squares += self.project(child, output, child_rows, stack, scratch);

@@ -153,23 +153,34 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// Asks for the cache line at `address` in the second-level cache. Any address is harmless.
-#[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: SSE is part of x86-64, and a prefetch never faults.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(address.cast());
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch never faults and changes no register or memory.
-    unsafe {
-        std::arch::asm!("prfm pldl2keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
-    }
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    let _ = address;
+macro_rules! prefetcher {
+    ($(#[$meta:meta])* $name:ident, $x86_hint:ident, $arm_instruction:literal) => {
+        $(#[$meta])*
+        #[inline(always)]
+        pub(crate) fn $name<T>(address: *const T) {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: SSE is part of x86-64, and a prefetch never faults.
+            unsafe {
+                std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::$x86_hint }>(address.cast());
+            }
+            #[cfg(target_arch = "aarch64")]
+            // SAFETY: a prefetch never faults and changes no register or memory.
+            unsafe {
+                std::arch::asm!($arm_instruction, in(reg) address, options(nostack, readonly, preserves_flags));
+            }
+            let _ = address;
+        }
+    };
 }
+
+prefetcher!(
+    /// Asks for the cache line at `address` in the second-level cache. Any address is harmless.
+    prefetch, _MM_HINT_T1, "prfm pldl2keep, [{0}]"
+);
+prefetcher!(
+    /// The same for the first-level cache.
+    prefetch_near, _MM_HINT_T0, "prfm pldl1keep, [{0}]"
+);
 
 /// Completes this thread's [`Vector::stream`] stores. Call it before their target is used again.
 #[inline(always)]

@@ -1,0 +1,91 @@
+"""Inputs, alternating timings and tables, for all parts of the benchmark."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import wavemoth
+
+Array = NDArray[Any]
+Call = Callable[[], object]
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+PROGRAM = [sys.executable, "-m", "wavemoth"]
+
+MIN_ROUNDS = 3
+MAX_ROUNDS = 201
+SECONDS_PER_CASE = 3.0
+
+
+def seconds(call: Call) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def alternate(calls: Mapping[str, Call]) -> dict[str, float]:
+    """The median time of each call, with the calls taking turns."""
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    start = time.perf_counter()
+    for finished in range(MAX_ROUNDS):
+        if finished >= MIN_ROUNDS and time.perf_counter() - start > SECONDS_PER_CASE:
+            break
+        for name, call in calls.items():
+            times[name].append(seconds(call))
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def degrees(lmax: int) -> Array:
+    """The degree of each coefficient."""
+    return np.concatenate([np.arange(m, lmax + 1, dtype=np.int32) for m in range(lmax + 1)])
+
+
+def white_alm(plan: wavemoth.Plan, batch: tuple[int, ...] = ()) -> Array:
+    *leading, count = batch + plan.alm_shape
+    alm = np.random.default_rng(0).standard_normal((*leading, 2 * count)).view(np.complex128)
+    alm[..., : plan.lmax + 1].imag = 0
+    if plan.spin:
+        alm[..., degrees(plan.lmax) < plan.spin] = 0
+    return alm
+
+
+def relative_error(found: Array, expected: Array) -> float:
+    """In pieces, since the arrays can take much of the memory."""
+    pairs = zip(np.array_split(found.ravel(), 64), np.array_split(expected.ravel(), 64), strict=True)
+    squares = np.sum([[np.sum(abs(a - b) ** 2), np.sum(abs(b) ** 2)] for a, b in pairs], axis=0)
+    return float(np.sqrt(squares[0] / squares[1]))
+
+
+def program_json(*arguments: object) -> Any:
+    command = [*PROGRAM, *map(str, arguments), "--json", "--quiet"]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def duration(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.3g} ms"
+
+
+def size(count: float) -> str:
+    return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
+
+
+def verdict(target: object, met: bool) -> str:
+    return f"{target}" if met else f"{target}, **missed**"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table. Rows are printed as they come, since some take minutes."""
+    lines = []
+    for part in ([header, ["---"] * len(header)], rows):
+        for row in part:
+            lines.append("| " + " | ".join(map(str, row)) + " |")
+            print(lines[-1], flush=True)
+    return "\n".join(lines)

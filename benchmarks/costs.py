@@ -1,0 +1,68 @@
+"""What a set costs: its size, its build, and the start of a new process."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+import peers
+from common import alternate, duration, seconds, size, table, verdict, white_alm
+
+import wavemoth
+
+THREADS = 2
+MAX_BYTES = {4096: 0.9e9, 8192: 4.2e9}
+MAX_BUILD_SYNTHESES = 30
+MAX_START_SYNTHESES = {4096: 0.7}
+
+FIRST_TRANSFORM = """
+import sys, time, numpy as np, wavemoth
+lmax, store = int(sys.argv[1]), sys.argv[2]
+alm, maps = np.ones((lmax + 1) * (lmax + 2) // 2, complex), np.ones(3 * lmax**2)
+start = time.perf_counter()
+plan = wavemoth.Plan(lmax // 2, lmax, operators="require", threads=int(sys.argv[3]), store=store)
+plan.synthesis(alm, out=maps)
+print(time.perf_counter() - start)
+"""
+
+
+def first_transform(lmax: int, store: str) -> float:
+    """Seconds for the plan and the first synthesis in a new process, checksums included."""
+    command = [sys.executable, "-c", FIRST_TRANSFORM, str(lmax), store, str(THREADS)]
+    return float(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def measure(lmax: int, store: str) -> list[object]:
+    name = wavemoth.store.name(nside=lmax // 2, lmax=lmax)
+    build = seconds(lambda: wavemoth.store.build(name, threads=THREADS, store=store))
+    stored = wavemoth.store.list(store=store)[0].size
+    plan = wavemoth.Plan(lmax // 2, lmax, operators="require", threads=THREADS, store=store)
+    alm, maps = white_alm(plan), np.ones(plan.map_shape)
+    starts: list[float] = []
+    calls = peers.ducc(plan, "synthesis", alm, maps)
+    own = {"own": lambda: plan.synthesis(alm, out=maps), "start": lambda: starts.append(first_transform(lmax, store))}
+    times = alternate({**calls, **own})
+    peer, start = min(times[name] for name in calls), statistics.median(starts)
+    start_limit = MAX_START_SYNTHESES.get(lmax)
+    return [
+        lmax,
+        size(stored),
+        verdict(size(MAX_BYTES[lmax]), stored <= MAX_BYTES[lmax]),
+        f"{duration(build)} = {build / peer:.1f} syntheses",
+        verdict(MAX_BUILD_SYNTHESES, build <= MAX_BUILD_SYNTHESES * peer),
+        f"{build / (peer - times['own']):.0f} transforms",
+        f"{duration(start)} = {start / peer:.2f} syntheses",
+        "" if start_limit is None else verdict(start_limit, start <= start_limit * peer),
+    ]
+
+
+def run(max_lmax: int) -> str:
+    def rows() -> Iterator[list[object]]:
+        for lmax in MAX_BYTES:
+            if lmax <= max_lmax:
+                with tempfile.TemporaryDirectory() as store:
+                    yield measure(lmax, store)
+
+    return table(["lmax", "Set", "Target", "Build", "Target", "Pays off after", "New process", "Target"], rows())
