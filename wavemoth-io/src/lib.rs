@@ -44,6 +44,7 @@ mod positioned;
 mod remark;
 mod source;
 mod spectrum;
+mod temporary;
 
 pub use alm::{AlmFile, AlmReader, AlmWriter};
 pub use error::{Error, ErrorKind, Result};
@@ -60,3 +61,4 @@ pub use plot::{MollweidePlot, SpectrumPlot};
 pub use remark::Remark;
 pub use source::Compression;
 pub use spectrum::{Pair, Quantity, Spectra, SpectrumFile, SpectrumOptions, SpectrumWriter, Window};
+pub use temporary::discard_pending_files;

@@ -2,11 +2,11 @@
 
 use crate::error::{Fallible, Fault, Result, fault, in_file};
 use crate::positioned::write_at;
+use crate::temporary::Temporary;
 use flate2::write::GzEncoder;
 use std::fs::{self, File};
 use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
 
 /// Where a file is to be written, and whether it may replace another.
 ///
@@ -86,7 +86,7 @@ impl Output {
 pub struct PendingFile {
     output: Output,
     target: PathBuf,
-    temporary: NamedTempFile,
+    temporary: Temporary,
 }
 
 impl PendingFile {
@@ -138,7 +138,8 @@ pub(crate) fn write_part(
     Ok(file.sync_data()?)
 }
 
-fn rename(temporary: NamedTempFile, target: &Path, overwrite: bool) -> Fallible<()> {
+fn rename(temporary: Temporary, target: &Path, overwrite: bool) -> Fallible<()> {
+    let (temporary, _listed) = temporary.into_parts();
     let temporary = if overwrite {
         temporary
     } else {
@@ -153,7 +154,7 @@ fn rename(temporary: NamedTempFile, target: &Path, overwrite: bool) -> Fallible<
     Ok(())
 }
 
-fn gzip(plain: &NamedTempFile, folder: &Path) -> Fallible<NamedTempFile> {
+fn gzip(plain: &Temporary, folder: &Path) -> Fallible<Temporary> {
     let packed = temporary_file_in(folder)?;
     let mut encoder = GzEncoder::new(packed.as_file(), flate2::Compression::new(3));
     io::copy(&mut BufReader::with_capacity(1 << 18, plain.reopen()?), &mut encoder)?;
@@ -161,10 +162,8 @@ fn gzip(plain: &NamedTempFile, folder: &Path) -> Fallible<NamedTempFile> {
     Ok(packed)
 }
 
-fn temporary_file_in(folder: &Path) -> Fallible<NamedTempFile> {
-    // Opened by us, so that the user's umask sets the permissions, as for any other output.
-    let create = |path: &Path| File::options().read(true).write(true).create_new(true).open(path);
-    let made = tempfile::Builder::new().prefix(".wavemoth-").suffix(".tmp").make_in(folder, create);
+fn temporary_file_in(folder: &Path) -> Fallible<Temporary> {
+    let made = Temporary::create(folder);
     let folder = folder.display();
     made.map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => {

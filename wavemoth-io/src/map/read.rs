@@ -35,6 +35,11 @@ impl MapReport {
         &self.missing
     }
 
+    /// As [`missing`](Self::missing), without a copy.
+    pub fn into_missing(self) -> Vec<PixelMask> {
+        self.missing
+    }
+
     /// Everything to tell the user, including the remarks of the file and the reader.
     pub fn remarks(&self) -> &[Remark] {
         &self.remarks

@@ -71,6 +71,11 @@ impl SpectrumWriter {
     /// Writes a column of l and one of `quantity` for each spectrum, under a header of comments.
     pub fn write_text(&self, output: &Output, spectra: &Spectra, quantity: Quantity) -> Result<()> {
         in_file(output.path(), || check(spectra))?;
+        output.write(self.to_text(spectra, quantity).as_bytes())
+    }
+
+    /// The text that [`write_text`](Self::write_text) writes.
+    pub fn to_text(&self, spectra: &Spectra, quantity: Quantity) -> String {
         let (digits, prefix) = (
             if self.precision == Precision::F32 { 8 } else { 16 },
             if quantity == Quantity::Cl { "Cl" } else { "Dl" },
@@ -90,7 +95,7 @@ impl SpectrumWriter {
                 .map(|(_, cl)| format!("{:>width$.digits$e}", cl[degree] * quantity.factor(degree)));
             format!("{degree:>7}{}", values.collect::<String>())
         }));
-        output.write((lines.join("\n") + "\n").as_bytes())
+        lines.join("\n") + "\n"
     }
 
     fn unit<'a>(&'a self, spectra: &'a Spectra) -> Option<&'a str> {

@@ -1,0 +1,92 @@
+//! `adjoint` and `analyse`: a map to coefficients.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use wavemoth_core::Grid;
+use wavemoth_io::Input;
+
+use crate::data::{AlmOutput, Map, MapInput};
+use crate::failure::Result;
+use crate::options::{AnalysisOptions, FieldOptions, TransformOptions};
+use crate::session::Session;
+use crate::transform::{Plans, Transform};
+
+#[derive(Args, Debug)]
+pub struct Adjoint {
+    /// The map, as FITS or .npy
+    #[arg(value_name = "MAP")]
+    input: PathBuf,
+    /// The coefficients, as .fits or .npy
+    #[arg(short, long, value_name = "ALM")]
+    output: PathBuf,
+    #[command(flatten)]
+    fields: FieldOptions,
+    #[command(flatten)]
+    transform: TransformOptions,
+}
+
+#[derive(Args, Debug)]
+pub struct Analyse {
+    #[command(flatten)]
+    common: Adjoint,
+    #[command(flatten)]
+    analysis: AnalysisOptions,
+}
+
+/// What the options and the header of the input amount to.
+struct Job {
+    transform: Transform,
+    input: MapInput,
+    output: AlmOutput,
+}
+
+impl Adjoint {
+    pub fn run(&self, session: &Session) -> Result<()> {
+        let job = self.resolve(session)?;
+        let (_, plans, map) = self.plan_and_read(session, &job, 0)?;
+        let mut alm = job.output.extent().allocate()?;
+        plans.adjoint(&job.input.fields, &map.values, &mut alm)?;
+        drop(map);
+        job.output.write(session, &alm, plans.record(session.metadata()))
+    }
+
+    fn resolve(&self, session: &Session) -> Result<Job> {
+        let options = &self.transform;
+        let input =
+            MapInput::new(session, Input::open(&self.input)?, &self.fields, &options.grid, options.lmax)?;
+        let layout = options.layout(input.shape.natural_lmax(), None)?;
+        let output = AlmOutput::new(session, &self.output, &layout, &input.fields, options.dtype)?;
+        Ok(Job {
+            transform: Transform::new(input.shape.clone(), layout, input.fields.spins()),
+            input,
+            output,
+        })
+    }
+
+    fn plan_and_read(&self, session: &Session, job: &Job, more_bytes: u64) -> Result<(Grid, Plans, Map)> {
+        let Job { transform, input, output } = job;
+        let grid =
+            transform.grid_if_it_fits(session, input.bytes() + output.extent().bytes() + more_bytes)?;
+        output.preflight()?;
+        let (plans, map) = session.plan_and_read(
+            || transform.plan(session, &grid, &self.transform.operators),
+            || input.read(session),
+        )?;
+        Ok((grid, plans, map))
+    }
+}
+
+impl Analyse {
+    pub fn run(&self, session: &Session) -> Result<()> {
+        let Self { common, analysis } = self;
+        let job = common.resolve(session)?;
+        let (grid, plans, map) = common.plan_and_read(session, &job, analysis.bytes(&job.transform))?;
+        let (fields, mut alm) = (&job.input.fields, job.output.extent().allocate()?);
+        let reports =
+            plans.analysis(fields, &map.values, &mut alm, analysis.method(&common.transform.operators))?;
+        drop(map);
+        analysis.report(session, &common.input, fields, (&grid, job.transform.layout.lmax()), &reports)?;
+        job.output.write(session, &alm, analysis.record(plans.record(session.metadata()), &reports))
+    }
+}

@@ -1,0 +1,67 @@
+//! The beams and windows of `simulate` and `smooth`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use wavemoth_core::{AlmLayout, Complex, sky};
+use wavemoth_io::{Metadata, Window};
+
+use crate::data::{Fields, Values, file_name};
+use crate::failure::{Result, failed};
+use crate::options::angle;
+use crate::session::Session;
+
+#[derive(Args, Debug)]
+pub struct BeamOptions {
+    /// Full width at half maximum of a Gaussian beam, with its unit: 1deg, 5arcmin, 30arcsec, 0.01rad
+    #[arg(long, value_name = "ANGLE", value_parser = angle)]
+    fwhm: Option<f64>,
+    /// A beam or pixel window b_l, as FITS or text; can be repeated
+    #[arg(long, visible_alias = "window", value_name = "FILE")]
+    beam: Vec<PathBuf>,
+}
+
+/// The product of all windows, for each field.
+pub struct Beam(Vec<Vec<f64>>);
+
+impl BeamOptions {
+    pub fn read(&self, session: &Session, fields: &Fields, lmax: usize) -> Result<Beam> {
+        let mut products: Vec<_> =
+            fields.spins().map(|spin| sky::gaussian_beam(self.fwhm.unwrap_or(0.0), lmax, spin)).collect();
+        for path in &self.beam {
+            let window = Window::read(path)?;
+            session.console.remarks(path, window.remarks());
+            if window.lmax() < lmax {
+                let (path, last) = (path.display(), window.lmax());
+                return Err(failed!(
+                    "{path}: the window ends at l = {last}, below lmax {lmax}; give --lmax {last}"
+                ));
+            }
+            for (product, role) in products.iter_mut().zip(fields.harmonic_roles()) {
+                product.iter_mut().zip(window.factors(role)).for_each(|(product, factor)| *product *= factor);
+            }
+        }
+        Ok(Beam(products))
+    }
+
+    pub fn record(&self, mut metadata: Metadata) -> Metadata {
+        if let Some(fwhm) = self.fwhm {
+            metadata = metadata.real("FWHM", fwhm.to_degrees(), "[deg] of the Gaussian beam applied");
+        }
+        if !self.beam.is_empty() {
+            let names: Vec<_> = self.beam.iter().map(|path| file_name(path)).collect();
+            metadata = metadata.text("BEAMFILE", &names.join(", "), "windows applied");
+        }
+        metadata
+    }
+}
+
+impl Beam {
+    /// `alm` is in f64.
+    pub fn apply(&self, layout: &AlmLayout, alm: &mut Values) -> Result<()> {
+        for (row, window) in self.0.iter().enumerate() {
+            sky::apply_window(layout, alm.row_mut::<Complex<f64>>(row), window)?;
+        }
+        Ok(())
+    }
+}

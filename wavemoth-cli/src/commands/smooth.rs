@@ -1,0 +1,71 @@
+//! `smooth`: analysis, a window, and synthesis.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args};
+use wavemoth_io::{Input, Precision};
+
+use super::beam::BeamOptions;
+use crate::data::{Extent, Map, MapInput, MapOutput};
+use crate::failure::Result;
+use crate::options::{AnalysisOptions, FieldOptions, PictureOption, TransformOptions};
+use crate::session::Session;
+use crate::transform::Transform;
+
+#[derive(Args, Debug)]
+#[command(group(ArgGroup::new("kernel").args(["fwhm", "beam"]).required(true).multiple(true)))]
+pub struct Smooth {
+    /// The map, as FITS or .npy. Missing pixels count as zero, and stay missing
+    #[arg(value_name = "MAP")]
+    input: PathBuf,
+    /// The smoothed map, on the same grid, as .fits or .npy
+    #[arg(short, long, value_name = "MAP")]
+    output: PathBuf,
+    #[command(flatten)]
+    beam: BeamOptions,
+    #[command(flatten)]
+    fields: FieldOptions,
+    #[command(flatten)]
+    picture: PictureOption,
+    #[command(flatten)]
+    transform: TransformOptions,
+    #[command(flatten)]
+    analysis: AnalysisOptions,
+}
+
+impl Smooth {
+    pub fn run(&self, session: &Session) -> Result<()> {
+        let Self { transform: options, analysis, .. } = self;
+        let mut input =
+            MapInput::new(session, Input::open(&self.input)?, &self.fields, &options.grid, options.lmax)?;
+        if options.dtype == Precision::F64 {
+            // The result takes the input's place in memory.
+            input = input.in_f64();
+        }
+        let (fields, layout) = (&input.fields, options.layout(input.shape.natural_lmax(), None)?);
+        let output = MapOutput::new(session, &self.output, &input.shape, fields.clone(), options.dtype)?
+            .with_picture(session, self.picture.png.clone());
+        let beam = self.beam.read(session, fields, layout.lmax())?;
+        let alm = Extent::complex(fields.len(), layout.len(), Precision::F64);
+        let transform = Transform::new(input.shape.clone(), layout.clone(), fields.spins());
+        let grid =
+            transform.grid_if_it_fits(session, input.bytes() + alm.bytes() + analysis.bytes(&transform))?;
+        MapOutput::preflight_all([&output])?;
+
+        let (plans, mut map): (_, Map) = session
+            .plan_and_read(|| transform.plan(session, &grid, &options.operators), || input.read(session))?;
+        let mut alm = alm.allocate()?;
+        let reports = plans.analysis(
+            fields,
+            &map.values,
+            &mut alm,
+            analysis.method(&options.operators).measure_residual(false),
+        )?;
+        analysis.report(session, &self.input, fields, (&grid, layout.lmax()), &reports)?;
+        beam.apply(&layout, &mut alm)?;
+        plans.synthesis(fields, &alm, &mut map.values)?;
+        let metadata = self.beam.record(analysis.record(plans.record(session.metadata()), &reports));
+        drop((alm, plans));
+        output.write(session, &grid, &map, metadata)
+    }
+}

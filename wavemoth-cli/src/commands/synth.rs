@@ -1,0 +1,111 @@
+//! `synth`: coefficients to maps.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use wavemoth_io::Input;
+
+use crate::data::{AlmInput, GridShape, Map, MapOutput, output_for_input};
+use crate::failure::{Result, usage};
+use crate::options::{FieldOptions, PictureOption, TransformOptions};
+use crate::session::Session;
+use crate::transform::Transform;
+
+#[derive(Args, Debug)]
+pub struct Synth {
+    /// Coefficients, as FITS or .npy. Several files share one plan
+    #[arg(value_name = "ALM", required = true)]
+    inputs: Vec<PathBuf>,
+    /// The map, as .fits or .npy. For several: a folder, or a name in which {} stands for each input's
+    #[arg(short, long, value_name = "MAP")]
+    output: PathBuf,
+    #[command(flatten)]
+    fields: FieldOptions,
+    #[command(flatten)]
+    picture: PictureOption,
+    #[command(flatten)]
+    transform: TransformOptions,
+}
+
+/// What the options and the headers of the inputs amount to.
+struct Job {
+    transform: Transform,
+    files: Vec<(AlmInput, MapOutput)>,
+}
+
+impl Synth {
+    pub fn run(&self, session: &Session) -> Result<()> {
+        let Job { transform, files } = self.resolve(session)?;
+        let layout = &transform.layout;
+        let bytes = files.iter().map(|(input, output)| input.bytes(layout) + output.extent().bytes()).max();
+        let grid = transform.grid_if_it_fits(session, bytes.unwrap_or(0))?;
+        MapOutput::preflight_all(files.iter().map(|(_, output)| output))?;
+
+        let (plans, first) = session.plan_and_read(
+            || transform.plan(session, &grid, &self.transform.operators),
+            || files[0].0.read(session, layout),
+        )?;
+        let (mut first, mut spare) = (Some(first), None::<Map>);
+        session.console.for_each("synthesising", files.iter(), |(input, output)| {
+            // Memory that has been touched is quicker to fill than new.
+            let reusable = spare.take().filter(|map| map.values.extent() == output.extent());
+            let mut map = reusable.map_or_else(|| output.extent().allocate().map(Map::from), Ok)?;
+            let alm = first.take().map_or_else(|| input.read(session, layout), Ok)?;
+            plans.synthesis(&input.fields, &alm, &mut map.values)?;
+            drop(alm);
+            output.write(session, &grid, spare.insert(map), plans.record(session.metadata()))
+        })
+    }
+
+    fn resolve(&self, session: &Session) -> Result<Job> {
+        let options = &self.transform;
+        if self.inputs.len() > 1 {
+            // Every input stays open. Where the limit cannot be raised, opening one too many says so.
+            let _ = rlimit::increase_nofile_limit(self.inputs.len() as u64 + 1024);
+        }
+        let open =
+            |path| AlmInput::new(session, Input::open(path)?, &self.fields, [options.lmax, options.mmax]);
+        let inputs = self.inputs.iter().map(open).collect::<Result<Vec<_>>>()?;
+        let lmax = inputs.iter().map(|input| input.own.lmax()).max();
+        let layout = options.layout(lmax, inputs.iter().map(AlmInput::mmax).max())?;
+        let shape = options.grid.for_lmax(layout.lmax())?;
+        let outputs =
+            inputs.iter().map(|input| self.output_of(session, input, &shape)).collect::<Result<Vec<_>>>()?;
+        self.check_distinct(&outputs)?;
+        let transform = Transform::new(shape, layout, inputs.iter().flat_map(|input| input.fields.spins()));
+        Ok(Job { transform, files: inputs.into_iter().zip(outputs).collect() })
+    }
+
+    fn output_of(&self, session: &Session, input: &AlmInput, shape: &GridShape) -> Result<MapOutput> {
+        let name = |pattern: &Path, ending| {
+            let only = || (self.inputs.len() == 1).then(|| pattern.to_owned());
+            output_for_input(pattern, input.path(), ending).or_else(only).ok_or_else(|| {
+                usage!("{} names one file, and there are several inputs; put {{}} in it for each input's name, as in 'map_{{}}{ending}'", pattern.display())
+            })
+        };
+        let path =
+            name(&self.output, if matches!(shape, GridShape::Healpix { .. }) { ".fits" } else { ".npy" })?;
+        let png = self.picture.png.as_ref().map(|png| png.as_ref().map(|png| name(png, ".png")).transpose());
+        let output = MapOutput::new(
+            session,
+            &path,
+            shape,
+            input.fields.renamed(MapOutput::NAMES),
+            self.transform.dtype,
+        )?;
+        Ok(output.with_picture(session, png.transpose()?))
+    }
+
+    /// Even `--overwrite` lets no output replace an input or another output.
+    fn check_distinct(&self, outputs: &[MapOutput]) -> Result<()> {
+        let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.into());
+        let mut taken: HashSet<_> = self.inputs.iter().map(|path| real(path)).collect();
+        match outputs.iter().flat_map(MapOutput::paths).find(|path| !taken.insert(real(path))) {
+            Some(path) => {
+                Err(usage!("{} would replace an input or another output; choose another -o", path.display()))
+            }
+            None => Ok(()),
+        }
+    }
+}

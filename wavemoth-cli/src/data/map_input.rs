@@ -1,0 +1,147 @@
+//! A map that is to be read.
+
+use std::path::Path;
+
+use wavemoth_io::{Input, MapFile, Ordering, PixelMask, Precision, Remark, Selection};
+
+use super::npy_rows::{NpyRows, STOKES, exact_precision};
+use super::{Extent, Fields, GridShape, Values, typed};
+use crate::failure::{Result, usage};
+use crate::options::{FieldOptions, GridOptions};
+use crate::session::Session;
+
+/// Pixel values, with zeros where they are missing.
+pub struct Map {
+    pub values: Values,
+    /// One for each field, or none.
+    pub missing: Vec<PixelMask>,
+}
+
+impl From<Values> for Map {
+    fn from(values: Values) -> Self {
+        Self { values, missing: Vec::new() }
+    }
+}
+
+/// An open map, of which only the headers have been read.
+pub struct MapInput {
+    pub source: MapSource,
+    pub shape: GridShape,
+    pub fields: Fields,
+    precision: Precision,
+}
+
+pub enum MapSource {
+    Fits(Box<MapFile>, Selection),
+    Npy(Box<NpyRows>),
+}
+
+impl MapInput {
+    /// `lmax` helps to tell the grid of a flat array.
+    pub fn new(
+        session: &Session,
+        input: Input,
+        options: &FieldOptions,
+        grid: &GridOptions,
+        lmax: Option<usize>,
+    ) -> Result<Self> {
+        match input {
+            Input::Map(file) => Self::from_fits(session, file, options, grid),
+            Input::Array(file) if !file.is_complex() => {
+                NpyRows::check_filled(&file)?;
+                let (shape, own_axes) = grid.for_array(file.path(), file.shape(), lmax)?;
+                session
+                    .console
+                    .note(format_args!("{}: reading it as a map ({shape})", file.path().display()));
+                let file = file.threads(session.threads());
+                let (rows, fields) = NpyRows::new(file, own_axes, STOKES, options, &session.console)?;
+                Ok(Self { shape, fields, precision: rows.precision(), source: MapSource::Npy(rows.into()) })
+            }
+            Input::Array(_) => {
+                Err(input.wrong_kind("a map").with_remedy("a map is real, and this array is complex").into())
+            }
+            _ => Err(input.wrong_kind("a map").into()),
+        }
+    }
+
+    fn from_fits(
+        session: &Session,
+        file: MapFile,
+        options: &FieldOptions,
+        grid: &GridOptions,
+    ) -> Result<Self> {
+        let mut shape = grid.for_healpix_file(file.path(), file.nside())?;
+        if file.ordering() == Ordering::Nested {
+            shape = GridShape::Healpix { nside: file.nside(), nested: true };
+        } else if grid.nest && !file.remarks().contains(&Remark::AssumedRing) {
+            return Err(usage!("{}: its header says RING order; leave out --nest", file.path().display()));
+        }
+        let selection = options.selection(file.fields());
+        let chosen = file.select(&selection)?.fields();
+        let precision = exact_precision(chosen.iter().map(|field| field.stored_as()));
+        let fields = Fields::new(chosen.into_iter().map(Into::into).collect(), file.coordinates());
+        let fields = fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
+        Ok(Self { source: MapSource::Fits(file.into(), selection), shape, fields, precision })
+    }
+
+    /// Reads in f64 whatever the file holds, for values that are to be changed in place.
+    pub fn in_f64(self) -> Self {
+        Self { precision: Precision::F64, ..self }
+    }
+
+    pub fn path(&self) -> &Path {
+        match &self.source {
+            MapSource::Fits(file, _) => file.path(),
+            MapSource::Npy(rows) => rows.file.path(),
+        }
+    }
+
+    pub fn extent(&self) -> Extent {
+        self.extent_of(self.fields.len())
+    }
+
+    fn extent_of(&self, fields: usize) -> Extent {
+        Extent::real(fields, self.shape.pixels(), self.precision)
+    }
+
+    /// The memory that reading takes, with a bit for each pixel that could be missing.
+    pub fn bytes(&self) -> u64 {
+        let whole = match &self.source {
+            MapSource::Npy(rows) if !rows.is_whole() => self.extent_of(rows.held).bytes(),
+            _ => 0,
+        };
+        (self.extent().bytes() + whole) / 32 * 33
+    }
+
+    /// Reads the pixels, and tells the user what was assumed or missing.
+    pub fn read(&self, session: &Session) -> Result<Map> {
+        let (map, mut remarks) = self.read_silently(session)?;
+        remarks.retain(|remark| !(self.shape.is_nested() && *remark == Remark::AssumedRing));
+        session.console.remarks(self.path(), &remarks);
+        Ok(map)
+    }
+
+    pub fn read_silently(&self, session: &Session) -> Result<(Map, Vec<Remark>)> {
+        let mut values = self.extent().allocate()?;
+        let report = match &self.source {
+            MapSource::Fits(file, selection) => {
+                let reader = file.select(selection)?.threads(session.threads());
+                typed!(values => M, reader.read_into::<M>(values.all_mut()))?
+            }
+            MapSource::Npy(rows) if rows.is_whole() => {
+                typed!(values => M, rows.file.read_map_into::<M>(values.all_mut(), rows.held))?
+            }
+            MapSource::Npy(rows) => {
+                let mut whole = self.extent_of(rows.held).allocate()?;
+                let report = typed!(whole => M, rows.file.read_map_into::<M>(whole.all_mut(), rows.held))?;
+                for (to, &from) in rows.chosen.iter().enumerate() {
+                    values.row_mut::<u8>(to).copy_from_slice(whole.row(from));
+                }
+                let missing = rows.chosen.iter().map(|&row| report.missing()[row].clone()).collect();
+                return Ok((Map { values, missing }, report.remarks().into()));
+            }
+        };
+        let remarks = report.remarks().into();
+        Ok((Map { values, missing: report.into_missing() }, remarks))
+    }
+}

@@ -1,0 +1,21 @@
+//! Maps and coefficients on their way from and to files, be those FITS or `.npy`.
+
+mod alm_input;
+mod fields;
+mod grid;
+mod map_input;
+mod names;
+mod npy_rows;
+mod outputs;
+mod picture;
+mod values;
+
+pub use alm_input::AlmInput;
+pub use fields::{Field, Fields};
+pub use grid::GridShape;
+pub use map_input::{Map, MapInput};
+pub use names::{Format, file_name, numbered, output_for_input};
+pub use outputs::{AlmOutput, MapOutput};
+pub use picture::draw_first_field;
+pub(crate) use values::typed;
+pub use values::{Extent, Values, check_memory};

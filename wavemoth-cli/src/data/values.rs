@@ -1,0 +1,126 @@
+//! Large arrays, whose precision is known only at run time.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+use wavemoth_io::Precision;
+use wavemoth_store::{available_memory, format_size};
+
+use crate::failure::{Result, failed};
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Evaluates `$body` with `$real` as the type of the numbers in `$values`.
+macro_rules! typed {
+    ($values:expr => $real:ident, $body:expr) => {
+        if $values.precision() == wavemoth_io::Precision::F32 {
+            type $real = f32;
+            $body
+        } else {
+            type $real = f64;
+            $body
+        }
+    };
+}
+
+pub(crate) use typed;
+
+/// The size of an array with one row for each field.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Extent {
+    rows: usize,
+    row_bytes: usize,
+    precision: Precision,
+}
+
+impl Extent {
+    pub fn real(rows: usize, length: usize, precision: Precision) -> Self {
+        Self { rows, row_bytes: length * if precision == Precision::F32 { 4 } else { 8 }, precision }
+    }
+
+    pub fn complex(rows: usize, length: usize, precision: Precision) -> Self {
+        Self::real(rows, 2 * length, precision)
+    }
+
+    /// Capped far above any memory, so that sums of sizes cannot overflow.
+    pub fn bytes(self) -> u64 {
+        (self.rows as u64).saturating_mul(self.row_bytes as u64).min(1 << 58)
+    }
+
+    /// Zeros on huge pages, since the first touch of small ones can take as long as a transform.
+    pub fn allocate(self) -> Result<Values> {
+        let bytes = self.bytes() as usize;
+        // The kernel aligns a mapping to huge pages only if its length is a multiple of them.
+        let length = if bytes < HUGE_PAGE { bytes } else { bytes.next_multiple_of(HUGE_PAGE) };
+        let memory = MmapMut::map_anon(length).map_err(|error| {
+            failed!("cannot allocate {} ({error}); {SMALLER_JOB}", format_size(self.bytes()))
+        })?;
+        #[cfg(target_os = "linux")]
+        let _ = memory.advise(memmap2::Advice::HugePage);
+        Ok(Values { memory, extent: self, skipped: 0 })
+    }
+}
+
+pub struct Values {
+    memory: MmapMut,
+    extent: Extent,
+    skipped: usize,
+}
+
+impl Values {
+    pub fn extent(&self) -> Extent {
+        self.extent
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.extent.precision
+    }
+
+    /// Hides this many of the first rows, until the next call.
+    pub fn skip_rows(&mut self, count: usize) {
+        self.skipped = count;
+    }
+
+    pub fn rows<T: Pod>(&self, rows: Range<usize>) -> &[T] {
+        bytemuck::cast_slice(&self.memory[self.byte_range(rows)])
+    }
+
+    pub fn rows_mut<T: Pod>(&mut self, rows: Range<usize>) -> &mut [T] {
+        let bytes = self.byte_range(rows);
+        bytemuck::cast_slice_mut(&mut self.memory[bytes])
+    }
+
+    pub fn row<T: Pod>(&self, row: usize) -> &[T] {
+        self.rows(row..row + 1)
+    }
+
+    pub fn row_mut<T: Pod>(&mut self, row: usize) -> &mut [T] {
+        self.rows_mut(row..row + 1)
+    }
+
+    pub fn all<T: Pod>(&self) -> &[T] {
+        self.rows(0..self.extent.rows - self.skipped)
+    }
+
+    pub fn all_mut<T: Pod>(&mut self) -> &mut [T] {
+        self.rows_mut(0..self.extent.rows - self.skipped)
+    }
+
+    fn byte_range(&self, rows: Range<usize>) -> Range<usize> {
+        (self.skipped + rows.start) * self.extent.row_bytes..(self.skipped + rows.end) * self.extent.row_bytes
+    }
+}
+
+const SMALLER_JOB: &str = "use a smaller grid or --lmax, fewer fields, or a larger machine";
+
+pub fn check_memory(bytes: u64) -> Result<()> {
+    match available_memory() {
+        Some(available) if bytes > available => Err(failed!(
+            "this job needs at least {} of memory, and {} is available; {SMALLER_JOB}",
+            format_size(bytes),
+            format_size(available)
+        )),
+        _ => Ok(()),
+    }
+}

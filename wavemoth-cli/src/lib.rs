@@ -1,0 +1,35 @@
+//! The `wavemoth` program, as a library, so that other packages can ship the same program.
+//!
+//! Each transform command resolves its options and inputs from the headers alone, checks that the
+//! job fits, and then plans, reads, transforms and writes.
+
+mod commands;
+mod console;
+mod data;
+mod failure;
+mod interrupt;
+mod options;
+mod session;
+mod transform;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+
+/// Runs the program on a command line, whose first item is the program's name.
+///
+/// Returns the exit code: 0 on success, 1 on failure, 2 on wrong usage. This is meant to be all
+/// that a process does: it prints, and it handles the signals that end the process.
+pub fn run(args: impl IntoIterator<Item: Into<OsString>>) -> u8 {
+    let args: Vec<OsString> = args.into_iter().map(Into::into).collect();
+    let program = match commands::Program::try_parse_from(&args) {
+        Ok(program) => program,
+        Err(message) => {
+            // With the stream closed, nobody is left to tell.
+            let _ = message.print();
+            return if message.use_stderr() { 2 } else { 0 };
+        }
+    };
+    interrupt::watch();
+    program.run(&args).map_or_else(|failure| failure.report(), |()| 0)
+}

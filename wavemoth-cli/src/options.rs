@@ -1,0 +1,203 @@
+//! Options that several commands share. Their comments are the text of `--help`.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::{Args, value_parser};
+use wavemoth_core::{MAX_LMAX, MAX_NSIDE};
+use wavemoth_io::{Precision, Quantity, SpectrumOptions};
+use wavemoth_store::Mode;
+
+#[derive(Args, Debug)]
+#[command(next_help_heading = "General")]
+pub struct GlobalOptions {
+    /// Number of threads [default: WAVEMOTH_THREADS, else OMP_NUM_THREADS, else all CPUs]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=4096))]
+    pub threads: Option<u16>,
+    /// The writable store of operators [default: WAVEMOTH_STORE, else your cache folder]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub store: Option<PathBuf>,
+    /// Where to fetch operators from; can be repeated [default: WAVEMOTH_MIRROR]
+    #[arg(long, global = true, value_name = "URL|DIR")]
+    pub mirror: Vec<String>,
+    /// Use no network
+    #[arg(long, global = true)]
+    pub offline: bool,
+    /// Replace output files that exist
+    #[arg(long, global = true)]
+    pub overwrite: bool,
+    /// Show no notes or progress; warnings and errors remain
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Args, Debug)]
+pub struct TransformOptions {
+    /// The largest degree l [default: that of the input; for a HEALPix map, 3 nside - 1]
+    #[arg(long, value_name = "L", value_parser = degree())]
+    pub lmax: Option<usize>,
+    /// The largest order m [default: that of the input, else lmax]
+    #[arg(long, value_name = "M", value_parser = degree())]
+    pub mmax: Option<usize>,
+    /// Precision of the output; sums are always made in f64
+    #[arg(long, value_name = "TYPE", default_value = "f64", value_parser = precision())]
+    pub dtype: Precision,
+    #[command(flatten)]
+    pub grid: GridOptions,
+    #[command(flatten)]
+    pub operators: OperatorOptions,
+}
+
+#[derive(Args, Debug, Default)]
+pub struct FieldOptions {
+    /// Columns or extensions to read, by name, letter or number from 0, as in Q,U; or `all`
+    /// [default: I,Q,U or T,E,B where the file holds them, else the first]
+    #[arg(long, value_name = "LIST")]
+    pub field: Option<String>,
+    /// Take the fields in pairs of this spin (of three, the first is a scalar); 0 makes each a
+    /// scalar [default: 2 for Q,U and E,B; otherwise 0]
+    #[arg(long, value_name = "S", value_parser = degree())]
+    pub spin: Option<usize>,
+}
+
+#[derive(Args, Debug, Default)]
+pub struct GridOptions {
+    /// healpix, gauss-legendre, clenshaw-curtis, fejer, or a TOML file of rings. Maps on all but
+    /// the first are .npy files [default: healpix]
+    #[arg(long, value_name = "GRID", help_heading = "Grid")]
+    pub grid: Option<PathBuf>,
+    /// HEALPix resolution [default: that of an input map]
+    #[arg(long, value_name = "N", value_parser = nside(), help_heading = "Grid")]
+    pub nside: Option<usize>,
+    /// NESTED order, for HEALPix maps that are written, or read from a file that states no order
+    #[arg(long, alias = "nested", help_heading = "Grid")]
+    pub nest: bool,
+    /// Rings of a gauss-legendre, clenshaw-curtis or fejer grid [default: from the input's shape,
+    /// else the fewest with an exact analysis]
+    #[arg(long, visible_alias = "ntheta", value_name = "N", value_parser = count(1 << 20), help_heading = "Grid")]
+    pub rings: Option<usize>,
+    /// Pixels in each of those rings [default: from the input's shape, else 2 lmax + 2]
+    #[arg(long, visible_alias = "nphi", value_name = "N", value_parser = count(1 << 24), help_heading = "Grid")]
+    pub ring_pixels: Option<usize>,
+}
+
+#[derive(Args, Debug)]
+pub struct OperatorOptions {
+    /// auto: stored, else mirrored, else built if that is quick, else none. require: stored or
+    /// mirrored. build: also build what is missing. none: compute directly
+    #[arg(long, value_name = "MODE", default_value = "auto", value_parser = mode(), help_heading = "Operators")]
+    pub operators: Mode,
+    /// Bound on the relative L2 error of a transform that uses operators
+    #[arg(long, value_name = "T", default_value = "1e-13", value_parser = tolerance, help_heading = "Operators")]
+    pub tolerance: f64,
+}
+
+#[derive(Args, Debug)]
+pub struct AnalysisOptions {
+    /// Jacobi iterations after the quadrature, as in healpy
+    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Analysis")]
+    pub iter: usize,
+    /// Solve the least-squares problem instead, by conjugate gradients
+    #[arg(long, conflicts_with = "iter", help_heading = "Analysis")]
+    pub lsq: bool,
+    /// Least squares ends when its gradient has shrunk by this factor [default: 1e-10, or 10 times
+    /// --tolerance if that is more]
+    #[arg(long, value_name = "T", requires = "lsq", value_parser = fraction, help_heading = "Analysis")]
+    pub lsq_tolerance: Option<f64>,
+    /// The most iterations of least squares
+    #[arg(long, value_name = "N", requires = "lsq", default_value_t = 100, help_heading = "Analysis")]
+    pub max_iter: usize,
+}
+
+/// For a file of spectra that does not explain itself.
+#[derive(Args, Debug)]
+pub struct SpectrumFormat {
+    /// Names of the spectrum file's columns, as in l,TT,EE,-,TE, where - skips one
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true, help_heading = "Spectrum file")]
+    columns: Option<String>,
+    /// Whether it holds C_l or D_l = l(l+1) C_l / 2pi [default: as it says; else C_l in FITS, D_l in text]
+    #[arg(long, value_parser = quantity(), ignore_case = true, help_heading = "Spectrum file")]
+    quantity: Option<Quantity>,
+}
+
+impl SpectrumFormat {
+    pub fn options(&self) -> SpectrumOptions {
+        let named = self.columns.iter().fold(SpectrumOptions::new(), |options, list| options.columns(list));
+        self.quantity.into_iter().fold(named, SpectrumOptions::quantity)
+    }
+}
+
+#[derive(Args, Debug)]
+pub struct PictureOption {
+    /// Also draw the map's first field [default name: the map's, ending in .png]
+    #[arg(long, value_name = "FILE.png", value_parser = picture_path)]
+    pub png: Option<Option<PathBuf>>,
+}
+
+pub fn degree() -> RangedU64ValueParser<usize> {
+    (0..=MAX_LMAX as u64).into()
+}
+
+pub fn nside() -> RangedU64ValueParser<usize> {
+    count(MAX_NSIDE as u64)
+}
+
+pub fn count(most: u64) -> RangedU64ValueParser<usize> {
+    (1..=most).into()
+}
+
+fn precision() -> impl TypedValueParser<Value = Precision> {
+    PossibleValuesParser::new(["f32", "f64"])
+        .map(|name| if name == "f32" { Precision::F32 } else { Precision::F64 })
+}
+
+pub fn quantity() -> impl TypedValueParser<Value = Quantity> {
+    let quantity = |name: String| if name.eq_ignore_ascii_case("cl") { Quantity::Cl } else { Quantity::Dl };
+    PossibleValuesParser::new(["cl", "dl"]).map(quantity)
+}
+
+fn mode() -> impl TypedValueParser<Value = Mode> {
+    PossibleValuesParser::new(["auto", "require", "build", "none"]).try_map(|name| name.parse::<Mode>())
+}
+
+pub fn tolerance(text: &str) -> Result<f64, String> {
+    number_between(text, 1e-13, 1e-2)
+}
+
+fn fraction(text: &str) -> Result<f64, String> {
+    number_between(text, 0.0, 1.0)
+}
+
+pub fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or("give a finite number")
+}
+
+fn number_between(text: &str, low: f64, high: f64) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number| (low..=high).contains(number));
+    number.ok_or_else(|| format!("give a number from {low:?} to {high:?}"))
+}
+
+/// The ending keeps a `--png` without a name from taking an input for its own.
+pub fn picture_path(text: &str) -> Result<PathBuf, &'static str> {
+    text.to_lowercase().ends_with(".png").then(|| text.into()).ok_or("a picture's name must end in .png")
+}
+
+/// In radians. A bare number is refused: other tools take it as radians, degrees or arcminutes.
+pub fn angle(text: &str) -> Result<f64, &'static str> {
+    const UNITS: [(&[&str], f64); 4] = [
+        (&["deg", "degree", "degrees", "°"], 1.0),
+        (&["arcmin", "arcminute", "arcminutes", "'", "′"], 1.0 / 60.0),
+        (&["arcsec", "arcsecond", "arcseconds", "\"", "″"], 1.0 / 3600.0),
+        (&["rad", "radian", "radians"], 180.0 / std::f64::consts::PI),
+    ];
+    let text = text.trim().to_lowercase();
+    let degrees = UNITS.iter().find_map(|(names, degrees)| {
+        let number = |name: &&str| text.strip_suffix(name)?.trim().parse::<f64>().ok();
+        Some(names.iter().find_map(number)? * degrees)
+    });
+    match degrees.or((text.parse() == Ok(0.0)).then_some(0.0)) {
+        Some(degrees @ 0.0..=360.0) => Ok(degrees.to_radians()),
+        Some(_) => Err("the angle must be from 0 to 360 degrees"),
+        None => Err("give a number and its unit, as in 1deg, 5arcmin, 30arcsec or 0.01rad"),
+    }
+}

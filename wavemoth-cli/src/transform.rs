@@ -1,0 +1,197 @@
+//! The plans of a job, one for each spin among its fields.
+
+use std::path::Path;
+
+use wavemoth_core::{AlmLayout, Analysis, Complex, Convergence, Grid, GridKind, Outcome, Plan, PlanBuilder};
+use wavemoth_io::Metadata;
+use wavemoth_store::{Prepared, Request};
+
+use crate::data::{Fields, GridShape, Values, check_memory, typed};
+use crate::failure::{Result, failed};
+use crate::options::{AnalysisOptions, OperatorOptions};
+use crate::session::Session;
+
+/// A transform whose sizes are settled, and for which nothing large exists yet.
+#[derive(PartialEq)]
+pub struct Transform {
+    pub shape: GridShape,
+    pub layout: AlmLayout,
+    pub spins: Vec<usize>,
+}
+
+impl Transform {
+    pub fn new(shape: GridShape, layout: AlmLayout, spins: impl IntoIterator<Item = usize>) -> Self {
+        let mut spins: Vec<_> = spins.into_iter().collect();
+        spins.sort_unstable();
+        spins.dedup();
+        Self { shape, layout, spins }
+    }
+
+    pub fn builder(&self, session: &Session, grid: &Grid, spin: usize) -> PlanBuilder {
+        Plan::builder(grid.clone(), self.layout.lmax())
+            .mmax(self.layout.orders().end - 1)
+            .spin(spin)
+            .nested(self.shape.is_nested())
+            .threads(session.threads())
+            .simd(session.settings().simd())
+    }
+
+    /// Makes the grid, unless the plans and `array_bytes` of the job's own cannot fit in memory.
+    pub fn grid_if_it_fits(&self, session: &Session, array_bytes: u64) -> Result<Grid> {
+        // A grid that is far too large would itself take a while to make.
+        check_memory(array_bytes)?;
+        let grid = self.shape.grid()?;
+        let scratch = self.spins.iter().map(|&spin| self.builder(session, &grid, spin).scratch_bytes());
+        check_memory(array_bytes + scratch.sum::<wavemoth_core::Result<u64>>()?)?;
+        Ok(grid)
+    }
+
+    /// Finds, fetches or builds the operators, and sets up the plans.
+    pub fn plan(&self, session: &Session, grid: &Grid, options: &OperatorOptions) -> Result<Plans> {
+        let request = Request::new().mode(options.operators).tolerance(options.tolerance);
+        let plan =
+            |&spin| session.with_store(|store| store.plan(self.builder(session, grid, spin), &request));
+        Ok(Plans(self.spins.iter().map(plan).collect::<Result<_>>()?))
+    }
+}
+
+pub struct Plans(Vec<Prepared>);
+
+impl Plans {
+    pub fn of_spin(&self, spin: usize) -> &Prepared {
+        self.0.iter().find(|prepared| prepared.plan.spin() == spin).expect("each spin of a job is planned")
+    }
+
+    pub fn synthesis(&self, fields: &Fields, alm: &Values, map: &mut Values) -> Result<()> {
+        fields.groups().try_for_each(|(spin, rows)| {
+            let plan = &self.of_spin(spin).plan;
+            Ok(typed!(alm => A, typed!(map => M, {
+                plan.synthesis(alm.rows::<Complex<A>>(rows.clone()), map.rows_mut::<M>(rows))
+            }))?)
+        })
+    }
+
+    pub fn adjoint(&self, fields: &Fields, map: &Values, alm: &mut Values) -> Result<()> {
+        fields.groups().try_for_each(|(spin, rows)| {
+            let plan = &self.of_spin(spin).plan;
+            Ok(typed!(alm => A, typed!(map => M, {
+                plan.adjoint_synthesis(map.rows::<M>(rows.clone()), alm.rows_mut::<Complex<A>>(rows))
+            }))?)
+        })
+    }
+
+    /// Reports on each scalar field and each pair, in order.
+    pub fn analysis(
+        &self,
+        fields: &Fields,
+        map: &Values,
+        alm: &mut Values,
+        method: Analysis,
+    ) -> Result<Vec<Convergence>> {
+        let mut reports = Vec::new();
+        for (spin, rows) in fields.groups() {
+            let plan = &self.of_spin(spin).plan;
+            reports.extend(typed!(alm => A, typed!(map => M, {
+                plan.analysis(map.rows::<M>(rows.clone()), alm.rows_mut::<Complex<A>>(rows), method)
+            }))?);
+        }
+        Ok(reports)
+    }
+
+    /// Adds the operator sets and the limits to the header of an output.
+    pub fn record(&self, metadata: Metadata) -> Metadata {
+        let names: Vec<_> = self.0.iter().map(set_name).collect();
+        let plan = &self.0[0].plan;
+        let metadata = metadata
+            .text("OPERATOR", &names.join(", "), "operator sets")
+            .integer("LMAX", plan.lmax() as i64, "largest degree of the transform")
+            .integer("MMAX", plan.mmax() as i64, "largest order of the transform");
+        let tolerances = self.0.iter().filter_map(|each| Some(each.plan.operators()?.recipe().tolerance()));
+        match tolerances.reduce(f64::max) {
+            Some(tolerance) => {
+                metadata.real("TOLERANC", tolerance, "relative error of the operators, at most")
+            }
+            None => metadata,
+        }
+    }
+}
+
+pub fn set_name(prepared: &Prepared) -> String {
+    match (&prepared.set, prepared.plan.operators()) {
+        (Some(set), _) => set.name().into(),
+        (None, Some(operators)) => wavemoth_store::Manifest::new(operators.recipe().clone()).name().into(),
+        (None, None) => "none".into(),
+    }
+}
+
+impl AnalysisOptions {
+    pub fn method(&self, operators: &OperatorOptions) -> Analysis {
+        if !self.lsq {
+            return Analysis::iterations(self.iter);
+        }
+        let tolerance = self.lsq_tolerance.unwrap_or((10.0 * operators.tolerance).max(1e-10));
+        Analysis::least_squares(tolerance).max_iterations(self.max_iter)
+    }
+
+    /// The working memory of least squares: four vectors of one field's components, in f64.
+    pub fn bytes(&self, transform: &Transform) -> u64 {
+        let components = if transform.spins == [0] { 1 } else { 2 };
+        u64::from(self.lsq) * 4 * components * (transform.layout.len() * size_of::<Complex<f64>>()) as u64
+    }
+
+    pub fn record(&self, metadata: Metadata, reports: &[Convergence]) -> Metadata {
+        let iterations = reports.iter().map(Convergence::iterations).max().unwrap_or(0);
+        let method = match iterations {
+            0 => "quadrature",
+            _ if self.lsq => "least squares",
+            _ => "Jacobi",
+        };
+        let metadata = metadata.text("ANALYSIS", method, "how coefficients were found").integer(
+            "NITER",
+            iterations as i64,
+            "iterations made",
+        );
+        match reports.iter().filter_map(Convergence::residual).reduce(f64::max) {
+            Some(residual) => metadata.real("RESIDUAL", residual, "relative L2 residual of the worst field"),
+            None => metadata,
+        }
+    }
+
+    /// Tells the residuals that were measured, and warns of iterations that went badly.
+    pub fn report(
+        &self,
+        session: &Session,
+        file: &Path,
+        fields: &Fields,
+        (grid, lmax): (&Grid, usize),
+        reports: &[Convergence],
+    ) -> Result<()> {
+        let lower = match grid.kind() {
+            GridKind::Healpix { nside } if lmax > 2 * nside => format!("--lmax {} or less", 2 * nside),
+            _ => "a lower --lmax".into(),
+        };
+        let other = if self.lsq { "a higher --max-iter" } else { "--lsq" };
+        for (names, report) in fields.names_by_transform().zip(reports) {
+            let (subject, iterations) = (format!("{}: {names}", file.display()), report.iterations());
+            if let Some(residual) = report.residual() {
+                if !residual.is_finite() {
+                    return Err(failed!(
+                        "{subject}: the analysis overflowed; use {lower}, or rescale the map"
+                    ));
+                }
+                session.console.note(format_args!(
+                    "{subject}: relative residual {residual:.2e} after {iterations} iterations"
+                ));
+            }
+            let trouble = match report.outcome() {
+                Outcome::Stalled => "stalled, so the highest multipoles are inaccurate",
+                Outcome::Diverged => "diverged, so the result is unreliable",
+                _ => continue,
+            };
+            session.console.warn(format_args!(
+                "{subject}: the analysis at lmax {lmax} {trouble}; use {lower}, or {other}"
+            ));
+        }
+        Ok(())
+    }
+}
