@@ -200,7 +200,7 @@ impl Store {
             let cause = format!("shard {index} comes out as {}", entry.sha256);
             return Err(Error::NotReproduced { name: set.name().into(), cause });
         }
-        let mut file =
+        let file =
             plain.inner.into_inner().map_err(io::IntoInnerError::into_error).at("write in", &folder)?;
         // The receipt comes first, so that `gc` never meets a shard that nothing refers to.
         self.own().write_receipt(set.name(), COMPRESSOR_VERSION, index, &entry)?;

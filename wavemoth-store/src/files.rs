@@ -8,9 +8,13 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use crate::error::{At, Error, Result};
+use crate::system::is_running;
 
 /// How long a temporary of a writer whom we cannot see is presumed to be in use.
 const PRESUMED_ALIVE: Duration = Duration::from_secs(24 * 3600);
+
+/// Stands for the host in the name of a temporary that its writer has left for others.
+const NOBODY: &str = "";
 
 /// After this many refusals to lock a new file of our own, the file system is taken to lie.
 pub(crate) const LOCK_ATTEMPTS: usize = 8;
@@ -18,7 +22,9 @@ pub(crate) const LOCK_ATTEMPTS: usize = 8;
 /// This machine's name, made safe for a file name.
 pub(crate) fn host() -> String {
     let name = gethostname::gethostname().to_string_lossy().into_owned();
-    name.chars().filter(|c| c.is_ascii_alphanumeric() || "-.".contains(*c)).take(64).collect()
+    let safe: String =
+        name.chars().filter(|c| c.is_ascii_alphanumeric() || "-.".contains(*c)).take(64).collect();
+    if safe == NOBODY { "unnamed".into() } else { safe }
 }
 
 /// A word that no other writer uses. The process id and the time tell forked twins apart.
@@ -91,6 +97,7 @@ pub(crate) fn check_space(folder: &Path, name: &str, needed: u64) -> Result<()> 
 pub(crate) struct Temporary {
     file: File,
     path: PathBuf,
+    /// Whether to leave it, when dropped, for a later run to continue from.
     pub keep: bool,
 }
 
@@ -120,12 +127,11 @@ impl Temporary {
         &self.file
     }
 
-    pub fn persist(&mut self, target: &Path) -> Result<()> {
+    pub fn persist(&self, target: &Path) -> Result<()> {
         self.file.sync_all().at("write", target)?;
         let folder = target.parent().unwrap_or(Path::new("."));
         create_folder(folder)?;
         fs::rename(&self.path, target).at("write", target)?;
-        self.keep = true;
         // Not every file system can sync a folder, and a lost rename costs only the work.
         let _ = File::open(folder).and_then(|folder| folder.sync_all());
         Ok(())
@@ -144,9 +150,9 @@ impl Write for Temporary {
 
 impl Drop for Temporary {
     fn drop(&mut self) {
-        if !self.keep {
-            let _ = fs::remove_file(&self.path);
-        }
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let left = self.path.with_file_name(name.replace(&format!("@{}@", host()), &format!("@{NOBODY}@")));
+        let _ = if self.keep { fs::rename(&self.path, left) } else { fs::remove_file(&self.path) };
         // Closing would not do: a forked child may share the descriptor.
         let _ = self.file.unlock();
     }
@@ -166,14 +172,16 @@ pub(crate) fn write_text(temporaries: &Path, target: &Path, text: &str) -> Resul
 pub(crate) fn for_abandoned(folder: &Path, mut each: impl FnMut(&Path) -> Result<()>) -> Result<()> {
     let here = host();
     for stem in stems(folder, ".tmp")? {
-        let [_, writer_host, _] = stem.split('@').collect::<Vec<_>>()[..] else { continue };
+        let [_, writer_host, unique] = stem.split('@').collect::<Vec<_>>()[..] else { continue };
         let path = folder.join(format!("{stem}.tmp"));
         let Ok(file) = File::open(&path) else { continue };
         let is_old = modified(&path).is_some_and(|time| is_older_than(time, PRESUMED_ALIVE));
+        let has_ended = writer_host == here && !unique.split('-').next().is_some_and(is_running);
         let abandoned = match file.try_lock_shared() {
             Err(TryLockError::WouldBlock) => false,
-            // A lock taken on another machine may not show here.
-            Ok(()) => writer_host == here || is_old,
+            _ if writer_host == NOBODY => true,
+            // A free lock alone proves nothing: it may not reach other machines, or may lie.
+            Ok(()) => has_ended || is_old,
             Err(TryLockError::Error(_)) => is_old,
         };
         if abandoned {
@@ -181,4 +189,29 @@ pub(crate) fn for_abandoned(folder: &Path, mut each: impl FnMut(&Path) -> Result
         }
     }
     Ok(())
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_living_writer_keeps_its_file_even_if_its_lock_does_not_show() {
+        let folder = tempfile::tempdir().unwrap();
+        let abandoned = || {
+            let mut found = Vec::new();
+            for_abandoned(folder.path(), |path| {
+                found.push(path.to_owned());
+                Ok(())
+            })
+            .unwrap();
+            found.len()
+        };
+        let mut temporary = Temporary::create(folder.path(), "test").unwrap();
+        temporary.file().unlock().unwrap();
+        assert_eq!(abandoned(), 0);
+        temporary.keep = true;
+        drop(temporary);
+        assert_eq!(abandoned(), 1);
+    }
 }

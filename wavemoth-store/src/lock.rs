@@ -1,6 +1,6 @@
 //! Locks that spare duplicate work. Nothing is wrong if one fails or lies.
 //!
-//! `flock` frees a lock at once when its holder dies. Where it is missing, or does not reach other
+//! `flock` frees a lock at once when its holder dies. Where it is missing, lies or does not reach other
 //! machines, the holder's name in the file and a heartbeat in its modification time stand in.
 
 use std::fs::{self, File, TryLockError};
@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use crate::files::{host, modified};
+use crate::system::is_running;
 
 pub(crate) const HEARTBEAT: Duration = Duration::from_secs(2);
 
@@ -97,8 +98,10 @@ fn read_holder(file: &File) -> String {
 
 /// Whether the named holder could be alive although `flock` did not object.
 fn may_live_unseen(holder: &str, flock_works: bool) -> bool {
-    let flock_would_know = flock_works && holder.ends_with(&format!(" on {}", host()));
-    !holder.is_empty() && !flock_would_know
+    match holder.strip_prefix("process ").and_then(|holder| holder.split_once(" on ")) {
+        Some((process, its_host)) => !flock_works || its_host != host() || is_running(process),
+        None => false,
+    }
 }
 
 fn has_heartbeat(path: &Path) -> bool {

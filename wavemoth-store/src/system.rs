@@ -48,6 +48,12 @@ fn field(text: &str, key: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
+/// Whether this machine is known to run a process of that id, which is given as text.
+pub(crate) fn is_running(process: &str) -> bool {
+    let status = process.parse::<u32>().ok().and_then(|id| read_to_string(format!("/proc/{id}/status")).ok());
+    status.is_some_and(|status| !status.contains("(zombie)"))
+}
+
 /// Whether another machine could delete this file from under a mapping.
 pub(crate) fn is_on_network(path: &Path) -> bool {
     match (path.canonicalize(), read_to_string("/proc/self/mounts")) {

@@ -97,7 +97,7 @@ impl Store {
             let cause = format!("the SHA-256 checksum of {} does not match", source.display());
             return Err(Error::Damaged { name: name.into(), cause });
         }
-        let mut packed = packer.finish().at("write", &target)?;
+        let packed = packer.finish().at("write", &target)?;
         packed.inner.persist(&target)?;
         // Another version of zstd than the builder's may give other bytes.
         Ok(Some(ShardEntry {
