@@ -1,21 +1,20 @@
 #!/bin/sh
 # Builds the C libraries, and installs them with their header and pkg-config file.
-# Usage: install.sh PREFIX [CARGO_PROFILE]. DESTDIR, if set, goes before every path that is written.
+# Options of `cargo build` replace the default, --release. DESTDIR goes before every path written.
 set -eu
-case "${1:--}" in -*) echo "usage: $0 PREFIX [CARGO_PROFILE]" >&2; exit 2 ;; esac
-case "$1" in /*) prefix=$1 ;; *) prefix=$PWD/$1 ;; esac
-profile=${2:-release}
+case "${1:--}" in
+    -*) echo "usage: $0 PREFIX [CARGO OPTIONS]" >&2; exit 2 ;;
+    /*) prefix=$1 ;;
+    *) prefix=$PWD/$1 ;;
+esac
+shift
+[ $# -gt 0 ] || set -- --release
 crate=$(cd "$(dirname "$0")" && pwd)
 root=${DESTDIR:-}$prefix
 mkdir -p "$root/include" "$root/lib/pkgconfig"
 
-# Cargo's messages name the files that it built, and the system libraries that the static one needs.
-messages=$(cargo rustc --manifest-path "$crate/Cargo.toml" --lib --profile "$profile" --locked \
-    --message-format json -- --print native-static-libs) || {
-    echo "the build failed: \`cargo build -p wavemoth-capi\` shows why" >&2
-    exit 1
-}
-system_libraries=$(printf '%s\n' "$messages" | sed -n 's/.*"message":"native-static-libs: \([^"]*\)".*/\1/p')
+messages=$(cargo build --manifest-path "$crate/Cargo.toml" -p wavemoth-capi --lib --locked \
+    --message-format json-render-diagnostics "$@")
 static=$(printf '%s\n' "$messages" | sed -n 's/.*"\([^"]*\/libwavemoth\.a\)".*/\1/p')
 version=$(cargo pkgid --manifest-path "$crate/Cargo.toml" | sed 's/.*[#@]//')
 
@@ -24,8 +23,10 @@ install -m 644 "$static" "$root/lib"
 if [ "$(uname)" = Darwin ]; then
     install -m 755 "${static%.a}.dylib" "$root/lib"
     install_name_tool -id "$prefix/lib/libwavemoth.dylib" "$root/lib/libwavemoth.dylib"
+    system_libraries="-liconv -framework CoreFoundation -framework Security"
 else
     install -m 755 "${static%.a}.so" "$root/lib"
+    system_libraries="-lutil -lrt -lpthread -lm -ldl"
 fi
 {
     printf 'prefix=%s\n' "$prefix" | sed 's/ /\\ /g'

@@ -9,7 +9,7 @@
 and lists operator sets.
 """
 
-from . import _native, store
+from . import _native, healpy, store
 from ._grid import Grid, Ring
 from ._messages import ConvergenceWarning, OperatorsError, OperatorsWarning
 from ._plan import Convergence, Plan, available_simd
@@ -25,5 +25,6 @@ __all__ = [
     "Plan",
     "Ring",
     "available_simd",
+    "healpy",
     "store",
 ]

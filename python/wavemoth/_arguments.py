@@ -37,7 +37,7 @@ def absolute(path: Path | None) -> str | None:
 
 def numbers(name: str, values: ArrayLike, precisions: Precisions) -> Array:
     """`values` as an array of numbers, in whatever layout it has."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):  # type: ignore[no-untyped-call]
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values, but a plan masks nothing: pass {name}.filled(0)")
     array = np.asarray(values)
     kinds, wanted = ("biuf", "real numbers") if precisions is REAL else ("biufc", "numbers")

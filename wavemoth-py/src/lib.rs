@@ -7,7 +7,10 @@ mod arrays;
 mod error;
 mod grid;
 mod plan;
+mod sky;
 mod store;
+
+use std::ffi::OsString;
 
 use pyo3::prelude::*;
 use wavemoth_core::Simd;
@@ -17,6 +20,11 @@ fn available_simd() -> Vec<String> {
     Simd::available().iter().map(Simd::to_string).collect()
 }
 
+#[pyfunction]
+fn run_program(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| wavemoth_cli::run(arguments))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
@@ -24,5 +32,9 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<plan::Plan>()?;
     module.add_class::<store::Manifest>()?;
     module.add_class::<store::Store>()?;
+    module.add_function(wrap_pyfunction!(sky::apply_window, module)?)?;
+    module.add_function(wrap_pyfunction!(sky::cross_spectrum, module)?)?;
+    module.add_function(wrap_pyfunction!(sky::gaussian_beam, module)?)?;
+    module.add_function(wrap_pyfunction!(run_program, module)?)?;
     module.add_function(wrap_pyfunction!(available_simd, module)?)
 }

@@ -1,0 +1,115 @@
+"""healpy's ways of giving maps, coefficients and limits."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arguments import REAL, Array, Precisions, count, native, numbers
+
+UNSEEN = -1.6375e30
+_UNSEEN_TOLERANCE = 1e-5 * abs(UNSEEN)
+
+# One array of two axes, or a list of arrays of one. Stacking a list would copy it.
+Rows = Array | list[Array]
+
+
+def rows_of(name: str, values: Any, precisions: Precisions) -> tuple[Rows, bool]:
+    """The arrays in `values`, with their masks, and whether it is a single array and no sequence."""
+    is_sequence = isinstance(values, list | tuple) and len(values) > 0 and np.ndim(values[0]) == 1
+    arrays = [np.asanyarray(each) for each in (values if is_sequence else [values])]
+    for array in arrays:
+        numbers(name, np.ma.getdata(array), precisions)
+        if array.ndim not in ((1,) if is_sequence else (1, 2)) or array.size == 0:
+            raise TypeError(f"{name} has shape {array.shape}, but must be one array or a sequence of arrays")
+    if is_sequence or arrays[0].ndim == 1:
+        return arrays, not is_sequence
+    return arrays[0], False
+
+
+def stacked(name: str, rows: Rows) -> Array:
+    if isinstance(rows, np.ndarray):
+        return rows
+    check_same_size(name, rows)
+    return rows[0][np.newaxis] if len(rows) == 1 else np.stack(rows)
+
+
+def check_same_size(name: str, rows: Rows) -> None:
+    sizes = [len(row) for row in rows]
+    if len(set(sizes)) > 1:
+        raise ValueError(f"the arrays in {name} have the sizes {sizes}, but must have the same size")
+
+
+def alm_limits(size: int, lmax: int | None, mmax: int | None) -> tuple[int, int]:
+    """lmax and mmax of `size` coefficients. As in healpy, a negative limit is none, and mmax is clipped."""
+    lmax, mmax = (None if limit is None or limit < 0 else count("a limit", limit) for limit in (lmax, mmax))
+    given = lmax is not None
+    if lmax is None:
+        lmax = (math.isqrt(8 * size + 1) - 3) // 2
+        if mmax is not None and mmax <= lmax:
+            lmax = (size + mmax * (mmax + 1) // 2) // (mmax + 1) - 1
+    mmax = lmax if mmax is None else min(mmax, lmax)
+    expected = (mmax + 1) * (lmax + 1) - mmax * (mmax + 1) // 2
+    if size == expected:
+        return lmax, mmax
+    if given:
+        raise ValueError(f"alms has {size} coefficients, but lmax {lmax} and mmax {mmax} take {expected}")
+    raise TypeError(f"alms has {size} coefficients, which fits no lmax: give both lmax and mmax")
+
+
+class Maps(NamedTuple):
+    """Maps that are ready for analysis."""
+
+    rows: Rows
+    """With zeros for what is missing or cut. The caller's arrays are never changed."""
+    missing: dict[int, Array]
+    """By row, for those rows that have missing pixels."""
+    nside: int
+    is_single: bool
+    is_masked: bool
+
+    def limits(self, lmax: int | None, mmax: int | None) -> tuple[int, int]:
+        # healpy truncates, and `lmax=2.5 * nside` is common.
+        lmax = 3 * self.nside - 1 if lmax is None else count("lmax", int(lmax))
+        return lmax, lmax if mmax is None else count("mmax", int(mmax))
+
+
+def read_maps(name: str, values: Any, gal_cut: float = 0) -> Maps:
+    given, is_single = rows_of(name, values, REAL)
+    check_same_size(name, given)
+    size = len(given[0])
+    nside = math.isqrt(size // 12)
+    if size != 12 * nside**2:
+        raise TypeError(f"{name} has {size} pixels, but a HEALPix map has 12 nside**2")
+    is_masked = any(isinstance(row, np.ma.MaskedArray) for row in given)
+    missing = {index: found for index, row in enumerate(given) if (found := _missing(row)) is not None}
+    if missing or gal_cut > 0:
+        rows = np.array([np.ma.getdata(row) for row in given])
+        for index, found in missing.items():
+            rows[index, found] = 0
+        rows[:, _equatorial_strip(nside, gal_cut)] = 0
+        return Maps(native(rows, REAL), missing, nside, is_single, is_masked)
+    plain = np.asarray(given) if isinstance(given, np.ndarray) else [np.asarray(row) for row in given]
+    return Maps(plain, missing, nside, is_single, is_masked)
+
+
+def _missing(row: Array) -> Array | None:
+    values, found = np.ma.getdata(row), np.ma.getmask(row)
+    # Most maps have nothing missing, which one pass shows. A NaN hides the minimum.
+    if values.dtype.kind == "f" and not float(values.min()) > UNSEEN / 2:
+        found = found | ((values >= UNSEEN - _UNSEEN_TOLERANCE) & (values <= UNSEEN + _UNSEEN_TOLERANCE))
+    return np.asarray(found) if found.any() else None
+
+
+def _equatorial_strip(nside: int, degrees: float) -> slice:
+    """The pixels within this angle of the equator."""
+    if not degrees > 0:
+        return slice(0)
+    ring = np.arange(1, 4 * nside)
+    from_pole = np.minimum(ring, 4 * nside - ring)
+    polar = np.copysign(1 - from_pole**2 / (3 * nside**2), 2 * nside - ring)
+    z = np.where(from_pole < nside, polar, (4 * nside - 2 * ring) / (3 * nside))
+    pixels = 4 * np.minimum(from_pole, nside)
+    # In this form, rings at exactly 30 degrees fall on the same side as in healpy.
+    north, south = (math.cos(math.radians(90 + sign * min(degrees, 90))) for sign in (-1, 1))
+    return slice(pixels[z >= north].sum(), pixels[z >= south].sum())

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# The Python and C interfaces, as installed. Steps: wheel, c.
+# Needs maturin, Python with venv, a C, a C++ and a Fortran compiler, and pkg-config.
+source "$(dirname "$0")/common.sh"
+
+step_wheel() {
+    (cd "$repository" && maturin build --locked --profile "$profile" --out "$work/wheels")
+    local wheels=(wheels/wavemoth-*-abi3-*.whl)
+    check_pip_install venv "${wheels[0]}"
+    venv/bin/pip install --quiet "${wheels[0]}[test]"
+    cp -r "$repository/tests/python" tests
+    cp "$repository/docs/python.md" tests
+    venv/bin/pytest -q tests -W error --doctest-glob '*.md'
+}
+
+step_c() {
+    # With the program, dependencies have the features that `cargo test` compiled them with.
+    "$repository/wavemoth-capi/install.sh" prefix --profile "$profile" -p wavemoth-cli
+    export PKG_CONFIG_PATH=$work/prefix/lib/pkgconfig
+    local strict=(-Wall -Wextra -Werror -pedantic) shared static
+    read -ra shared <<<"$(pkg-config --cflags --libs wavemoth) -Wl,-rpath,$work/prefix/lib -lm"
+    read -ra static <<<"$(pkg-config --static --cflags --libs wavemoth | sed 's/-lwavemoth/-l:libwavemoth.a/')"
+
+    cc -std=c99 "${strict[@]}" "$repository/examples/c/dipole.c" "${shared[@]}" -o dipole
+    ./dipole
+    # This one has no path to the shared library, so it runs only if it does not need it.
+    cc -std=c99 "${strict[@]}" "$repository/examples/c/dipole.c" "${static[@]}" -o dipole-static
+    ./dipole-static
+    gfortran -std=f2008 "${strict[@]}" "$repository/examples/fortran/polarisation.f90" "${shared[@]}" -o fortran
+    ./fortran
+    cc -std=c99 "${strict[@]}" "$repository/wavemoth-capi/tests/interface.c" "${shared[@]}" -o interface
+    ./interface "$work/empty-store"
+    echo '#include <wavemoth.h>
+          int main() { std::complex<double> a; return !wavemoth_synthesis(nullptr, &a, 1, nullptr, 0); }' |
+        c++ "${strict[@]}" -x c++ - "${shared[@]}" -o cpp
+    ./cpp
+
+    diff <(nm -D --defined-only prefix/lib/libwavemoth.so | grep -o 'wavemoth_\w*' | sort) \
+        <(grep -v '^ \*' prefix/include/wavemoth.h | grep -oP 'wavemoth_\w+(?=\()' | sort)
+}
+
+run_steps ${@:-wheel c}
