@@ -29,7 +29,12 @@ def spectra(plan: wavemoth.Plan) -> dict[str, Array]:
     if plan.spin or plan.lmax != SPECTRA_LMAX:
         return {"white": white}
     l = degrees(plan.lmax)
-    return {"white": white, "red": white * (l + 1.0) ** -3, "monopole": white * (l == 0), "dipole": white * (l == 1)}
+    return {
+        "white": white,
+        "red": white * (l + 1.0) ** -3,
+        "monopole": white * (l == 0),
+        "dipole": white * (l == 1),
+    }
 
 
 def measure(lmax: int, spin: int) -> Iterator[list[object]]:
@@ -40,11 +45,16 @@ def measure(lmax: int, spin: int) -> Iterator[list[object]]:
     exact = reference.synthesis(np.array(list(inputs.values())), nside, lmax, spin, rings)
     # The looser sets of the largest cases would take long to build, and show nothing new.
     tolerances = TOLERANCES if lmax <= SPECTRA_LMAX and spin == 0 else TOLERANCES[:1]
-    plans = [wavemoth.Plan(nside, lmax, spin=spin, tolerance=t, operators="build", band_width=32) for t in tolerances]
+    plans = [
+        wavemoth.Plan(nside, lmax, spin=spin, tolerance=t, operators="build", band_width=32)
+        for t in tolerances
+    ]
 
     def error(field: int) -> float:
         found = [maps[..., reference.ring_pixels(nside, ring)] for ring in rings]
-        squares = [[np.sum((a - b[field]) ** 2), np.sum(b[field] ** 2)] for a, b in zip(found, exact, strict=True)]
+        squares = [
+            [np.sum((a - b[field]) ** 2), np.sum(b[field] ** 2)] for a, b in zip(found, exact, strict=True)
+        ]
         wrong, total = weights @ np.array(squares)
         return float(np.sqrt(wrong / total))
 
@@ -58,7 +68,13 @@ def measure(lmax: int, spin: int) -> Iterator[list[object]]:
         cells = [verdict(f"{found:.1e}", found <= limit) for found, limit in zip(errors, limits, strict=True)]
         paper = PAPER.get(lmax, ()) if name == "white" and spin == 0 else ()
         label = f"{lmax}, spin {spin}" if spin else lmax
-        yield [label, name, *cells, *[""] * (len(TOLERANCES) - len(tolerances)), ", ".join(f"{e:.1e}" for e in paper)]
+        yield [
+            label,
+            name,
+            *cells,
+            *[""] * (len(TOLERANCES) - len(tolerances)),
+            ", ".join(f"{e:.1e}" for e in paper),
+        ]
 
 
 def run(max_lmax: int) -> str:

@@ -4,11 +4,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 
 import numpy as np
 import peers
-from common import alternate, duration, seconds, size, table, verdict, white_alm
+from common import alternate, duration, size, table, verdict, white_alm
 
 import wavemoth
 
@@ -19,7 +20,7 @@ MAX_START_SYNTHESES = {4096: 0.7}
 
 FIRST_TRANSFORM = """
 import sys, time, numpy as np, wavemoth
-lmax, store = int(sys.argv[1]), sys.argv[2]
+lmax, store = int(sys.argv[1]), sys.argv[2] or None
 alm, maps = np.ones((lmax + 1) * (lmax + 2) // 2, complex), np.ones(3 * lmax**2)
 start = time.perf_counter()
 plan = wavemoth.Plan(lmax // 2, lmax, operators="require", threads=int(sys.argv[3]), store=store)
@@ -28,21 +29,28 @@ print(time.perf_counter() - start)
 """
 
 
-def first_transform(lmax: int, store: str) -> float:
+def set_name(lmax: int) -> str:
+    return wavemoth.store.name(nside=lmax // 2, lmax=lmax)
+
+
+def first_transform(lmax: int, store: str | None) -> float:
     """Seconds for the plan and the first synthesis in a new process, checksums included."""
-    command = [sys.executable, "-c", FIRST_TRANSFORM, str(lmax), store, str(THREADS)]
+    command = [sys.executable, "-c", FIRST_TRANSFORM, str(lmax), store or "", str(THREADS)]
     return float(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def measure(lmax: int, store: str) -> list[object]:
-    name = wavemoth.store.name(nside=lmax // 2, lmax=lmax)
-    build = seconds(lambda: wavemoth.store.build(name, threads=THREADS, store=store))
-    stored = wavemoth.store.list(store=store)[0].size
+def measure(lmax: int, store: str | None) -> list[object]:
+    start = time.perf_counter()
+    stored = wavemoth.store.build(set_name(lmax), threads=THREADS, store=store).size
+    build = time.perf_counter() - start
     plan = wavemoth.Plan(lmax // 2, lmax, operators="require", threads=THREADS, store=store)
     alm, maps = white_alm(plan), np.ones(plan.map_shape)
     starts: list[float] = []
     calls = peers.ducc(plan, "synthesis", alm, maps)
-    own = {"own": lambda: plan.synthesis(alm, out=maps), "start": lambda: starts.append(first_transform(lmax, store))}
+    own = {
+        "own": lambda: plan.synthesis(alm, out=maps),
+        "start": lambda: starts.append(first_transform(lmax, store)),
+    }
     times = alternate({**calls, **own})
     peer, start = min(times[name] for name in calls), statistics.median(starts)
     start_limit = MAX_START_SYNTHESES.get(lmax)
@@ -62,7 +70,11 @@ def run(max_lmax: int) -> str:
     def rows() -> Iterator[list[object]]:
         for lmax in MAX_BYTES:
             if lmax <= max_lmax:
-                with tempfile.TemporaryDirectory() as store:
-                    yield measure(lmax, store)
+                # A set that the usual store lacks is built there, where the other parts will want it.
+                is_stored = any(found.name == set_name(lmax) for found in wavemoth.store.list())
+                with tempfile.TemporaryDirectory() as elsewhere:
+                    yield measure(lmax, elsewhere if is_stored else None)
 
-    return table(["lmax", "Set", "Target", "Build", "Target", "Pays off after", "New process", "Target"], rows())
+    return table(
+        ["lmax", "Set", "Target", "Build", "Target", "Pays off after", "New process", "Target"], rows()
+    )

@@ -30,7 +30,9 @@ def wigner_sums(alm: Array, lmax: int, n: int, versine: Array) -> Array:
     log_factorial = np.concatenate([[LONG(0)], np.cumsum(np.log(np.arange(1, 2 * abs(n) + 2, dtype=LONG)))])
     # The binomial of (2 low, low + small), without the factors 4 that the sines absorb.
     steps = np.where(m > abs(n), m * (2 * m - 1) / np.maximum(2 * (m * m - n * n), 1).astype(LONG), 1)
-    at_spin = np.exp(log_factorial[2 * abs(n)] - log_factorial[abs(n) + small] - log_factorial[abs(n) - small])
+    at_spin = np.exp(
+        log_factorial[2 * abs(n)] - log_factorial[abs(n) + small] - log_factorial[abs(n) - small]
+    )
     norm = np.sqrt(np.cumprod(steps) * at_spin / LONG(4) ** (abs(n) - small) * (2 * low + 1) / (4 * PI))
     sign = np.where((m > n) & ((m - n) % 2 == 1), -1, 1)
     half_square = versine / 2 if n < 0 else 1 - versine / 2

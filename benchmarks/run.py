@@ -31,10 +31,12 @@ def publish(part: str, text: str) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    names = ["speed", "costs", "accuracy", "scaling"]
+    names = ["costs", "speed", "accuracy", "scaling"]
     parser.add_argument("--only", action="append", choices=names, help="run this part; can be repeated")
     parser.add_argument("--max-lmax", type=int, help="leave out larger cases")
-    parser.add_argument("--case", choices=sorted({case.label for case in speed.CASES}), help="of the speed table")
+    parser.add_argument(
+        "--case", choices=sorted({case.label for case in speed.CASES}), help="of the speed table"
+    )
     options = parser.parse_args()
     whole, limit = options.max_lmax is None and options.case is None, options.max_lmax or sys.maxsize
     parts = {

@@ -23,7 +23,9 @@ PAPER_MIB = {
 
 
 def estimate(lmax: int, tolerance: float) -> dict[str, float]:
-    return dict(program_json("store", "estimate", "--nside", lmax // 2, "--lmax", lmax, "--tolerance", tolerance))
+    return dict(
+        program_json("store", "estimate", "--nside", lmax // 2, "--lmax", lmax, "--tolerance", tolerance)
+    )
 
 
 def fit(lmax: Array, values: Array, at: Array) -> Array:
@@ -48,19 +50,40 @@ def plot(lmax: Array, cost: Array, direct: Array) -> None:
 def run(max_lmax: int, draw: bool) -> str:
     sampled = {lmax: estimate(lmax, 1e-13) for lmax in SAMPLED if lmax <= max_lmax}
     sizes = np.array(list(sampled), float)
-    stored, cost, direct = (np.array([found[key] for found in sampled.values()], float) for key in ("size", "cost", "direct_cost"))
+    stored, cost, direct = (
+        np.array([found[key] for found in sampled.values()], float) for key in ("size", "cost", "direct_cost")
+    )
 
     def rows() -> Iterator[list[object]]:
         for lmax, found in sampled.items():
             paper = [size(mib * 2**20) for mib in PAPER_MIB.get(lmax, ())] or ["", ""]
             loose = size(estimate(lmax, 1e-8)["size"]) if lmax in PAPER_MIB else ""
-            yield [lmax, size(found["size"]), paper[0], loose, paper[1], f"{found['cost']:.2e}", f"{found['gain']:.1f}"]
+            yield [
+                lmax,
+                size(found["size"]),
+                paper[0],
+                loose,
+                paper[1],
+                f"{found['cost']:.2e}",
+                f"{found['gain']:.1f}",
+            ]
         for lmax in FITTED if len(sampled) == len(SAMPLED) else []:
             at = np.array(float(lmax))
             gain = direct[-1] * (lmax / sizes[-1]) ** 3 / fit(sizes, cost, at)
-            yield [f"{lmax}, fitted", size(float(fit(sizes, stored, at))), "", "", "", f"{fit(sizes, cost, at):.2e}", f"{gain:.0f}"]
+            yield [
+                f"{lmax}, fitted",
+                size(float(fit(sizes, stored, at))),
+                "",
+                "",
+                "",
+                f"{fit(sizes, cost, at):.2e}",
+                f"{gain:.0f}",
+            ]
 
-    text = table(["lmax", "Set at 1e-13", "Paper", "At 1e-8", "Paper", "Multiply-adds", "Direct mode over that"], rows())
+    text = table(
+        ["lmax", "Set at 1e-13", "Paper", "At 1e-8", "Paper", "Multiply-adds", "Direct mode over that"],
+        rows(),
+    )
     if draw:
         plot(sizes, cost, direct)
     return text

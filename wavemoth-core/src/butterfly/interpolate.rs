@@ -80,7 +80,11 @@ pub(super) enum Parent<'a, 'b> {
     Overwrite(&'a mut [Row]),
     Add(&'a mut [Row]),
     /// The root writes straight to the spectra.
-    Spectra { strip: &'a mut Strip<'b>, first_pair: usize, offset: usize },
+    Spectra {
+        strip: &'a mut Strip<'b>,
+        first_pair: usize,
+        offset: usize,
+    },
 }
 
 impl Parent<'_, '_> {
@@ -90,15 +94,17 @@ impl Parent<'_, '_> {
         match self {
             Self::Overwrite(rows) => store(values, &mut rows[position], column),
             Self::Add(rows) => store(plus(values, &rows[position], column), &mut rows[position], column),
-            Self::Spectra { strip, first_pair, offset } => match strip.columns.line(*first_pair + position).get_mut(*offset) {
-                Some(row) if strip.stream => {
-                    for part in 0..W {
-                        values[part].stream(&mut row[column + part]);
+            Self::Spectra { strip, first_pair, offset } => {
+                match strip.columns.line(*first_pair + position).get_mut(*offset) {
+                    Some(row) if strip.stream => {
+                        for part in 0..W {
+                            values[part].stream(&mut row[column + part]);
+                        }
                     }
+                    Some(row) => store(values, row, column),
+                    None => {}
                 }
-                Some(row) => store(values, row, column),
-                None => {}
-            },
+            }
         }
     }
 }
@@ -121,7 +127,13 @@ fn skeleton_before(chunk: &Interpolation, count: usize) -> usize {
 
 /// Fills a run of the parent's rows: `H` of the rest, and the skeleton rows among them.
 #[inline(always)]
-fn rest_tile<V: Vector, const H: usize, const W: usize>(first: usize, column: usize, chunk: &Interpolation, skeleton: &[Row], parent: &mut Parent) {
+fn rest_tile<V: Vector, const H: usize, const W: usize>(
+    first: usize,
+    column: usize,
+    chunk: &Interpolation,
+    skeleton: &[Row],
+    parent: &mut Parent,
+) {
     let rank = skeleton.len();
     let panel = &chunk.matrix[first * rank..][..H * rank];
     let mut weights = [&panel[..rank]; H];
@@ -131,7 +143,9 @@ fn rest_tile<V: Vector, const H: usize, const W: usize>(first: usize, column: us
     let copied = skeleton_before(chunk, first)..skeleton_before(chunk, first + H);
     let coming = panel.as_ptr().wrapping_byte_offset(chunk.ahead);
     let targets: *const Block = match parent {
-        Parent::Overwrite(rows) | Parent::Add(rows) => rows.as_ptr().wrapping_add(first + copied.start).cast(),
+        Parent::Overwrite(rows) | Parent::Add(rows) => {
+            rows.as_ptr().wrapping_add(first + copied.start).cast()
+        }
         Parent::Spectra { .. } => skeleton.as_ptr().cast(),
     };
     let mut sums = [[V::zero(); W]; H];
@@ -176,18 +190,28 @@ fn anterpolate_with<V: Vector>(chunk: &Interpolation, parent: &[Row], skeleton: 
 }
 
 #[inline(always)]
-fn skeleton_tile<V: Vector, const H: usize, const W: usize>(first: usize, column: usize, chunk: &Interpolation, parent: &[Row], skeleton: &mut [Row], wanted: &Wanted) {
+fn skeleton_tile<V: Vector, const H: usize, const W: usize>(
+    first: usize,
+    column: usize,
+    chunk: &Interpolation,
+    parent: &[Row],
+    skeleton: &mut [Row],
+    wanted: &Wanted,
+) {
     let (rank, steps) = (skeleton.len(), chunk.rest.len());
     let coming = chunk.matrix.as_ptr().wrapping_add(first * steps).wrapping_byte_offset(chunk.ahead);
     let mut sums = [[V::zero(); W]; H];
     macro_rules! product {
         ($index:ident => $block:expr) => {
-            for ($index, (&position, weights)) in chunk.rest.iter().zip(chunk.matrix.chunks_exact(rank)).enumerate() {
+            for ($index, (&position, weights)) in
+                chunk.rest.iter().zip(chunk.matrix.chunks_exact(rank)).enumerate()
+            {
                 if column == 0 {
                     prefetch(coming.wrapping_add($index * H));
                     prefetch($block);
                 }
-                let (values, weights) = (load(&parent[usize::from(position)], column), &weights[first..first + H]);
+                let (values, weights) =
+                    (load(&parent[usize::from(position)], column), &weights[first..first + H]);
                 for row in 0..H {
                     add_multiple(&mut sums[row], weights[row], values);
                 }

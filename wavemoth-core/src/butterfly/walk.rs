@@ -160,8 +160,9 @@ impl Pass<'_> {
                 }
             }
             let (parent, skeleton) = (&spare[channel * len..][..len], self.skeleton(chunk, channel, rows));
-let wanted = if wanted.is_empty() { Wanted::From(parent.as_ptr()) } else { Wanted::Scattered(&wanted) };
-anterpolate(self.walk.simd, &interpolation, parent, &mut rows[skeleton], &wanted);
+            let wanted =
+                if wanted.is_empty() { Wanted::From(parent.as_ptr()) } else { Wanted::Scattered(&wanted) };
+            anterpolate(self.walk.simd, &interpolation, parent, &mut rows[skeleton], &wanted);
         }
     }
 
@@ -244,9 +245,18 @@ anterpolate(self.walk.simd, &interpolation, parent, &mut rows[skeleton], &wanted
                     let parent = &rows[channel * node.ring_count..][chunk.inputs.clone()];
                     let skeleton = self.skeleton(chunk, channel, child_rows);
                     // After the last channel comes the first, a chunk nearer to the pole.
-let next = match channel + 1 { next if next < self.channels => next * node.ring_count + chunk.inputs.start, _ => chunk.inputs.start.saturating_sub(chunk.inputs.len()) };
-let wanted = Wanted::From(rows[next..].as_ptr());
-anterpolate(self.walk.simd, &self.interpolation(chunk), parent, &mut child_rows[skeleton], &wanted);
+                    let next = match channel + 1 {
+                        next if next < self.channels => next * node.ring_count + chunk.inputs.start,
+                        _ => chunk.inputs.start.saturating_sub(chunk.inputs.len()),
+                    };
+                    let wanted = Wanted::From(rows[next..].as_ptr());
+                    anterpolate(
+                        self.walk.simd,
+                        &self.interpolation(chunk),
+                        parent,
+                        &mut child_rows[skeleton],
+                        &wanted,
+                    );
                 }
             }
             squares += self.project(child, output, child_rows, stack, scratch);

@@ -15,6 +15,8 @@ const MAX_LEAF_TERMS: f64 = 128.0;
 
 pub(crate) struct Shape {
     digits: f64,
+    /// The degrees of freedom that a term adds on the northern rings.
+    freedom_per_term: f64,
     leaf_terms: usize,
     /// Rings per chunk. The last chunk of a node can have half as many again.
     pub(super) chunk_size: usize,
@@ -39,12 +41,13 @@ impl Shape {
         let chunk_size = ((7.0 * digits) as usize).clamp(24, MAX_CHUNK * 2 / 3);
         Self {
             digits,
+            freedom_per_term: recipe.basis().degrees_per_term() as f64 / 2.0,
             leaf_terms: (7.0 * digits * recipe.rho()).clamp(4.0, MAX_LEAF_TERMS) as usize,
             chunk_size,
             sketch_rows: chunk_size + 32,
             threshold: 0.25 * tolerance,
-            matrix_step: power_of_two_below(tolerance / 40.0),
-            seed_step: power_of_two_below(tolerance / 1000.0),
+            matrix_step: power_of_two_below(tolerance / 25.0),
+            seed_step: power_of_two_below(tolerance / 150.0),
         }
     }
 
@@ -74,7 +77,7 @@ impl Shape {
     /// Estimates for a band with these terms and live ring pairs: matrix entries, and seeded rings.
     pub fn estimate(&self, terms: usize, pairs: usize) -> (f64, f64) {
         let leaves = self.leaf_count(terms) as f64;
-        let freedom = terms.min(pairs) as f64;
+        let freedom = (terms as f64 * self.freedom_per_term).min(pairs as f64);
         let entries = self.digits * (8.0 * freedom * libm::log2(leaves) + 2.2 * pairs as f64);
         (entries, (2.0 * freedom + 2.0 * self.digits * leaves).min(leaves * pairs as f64))
     }
