@@ -1,0 +1,98 @@
+//! One rank's part of a transform.
+
+use std::ops::Range;
+
+use wavemoth_core::{AlmLayout, Analysis, Complex, Convergence, DistributedPlan, Grid, Real};
+use wavemoth_store::{Manifest, Note};
+
+use crate::{Error, Ranks, Result};
+
+/// One rank's part of a [`Plan`](wavemoth_core::Plan), from [`Ranks::planner`].
+///
+/// Its arrays are laid out as a plan's, but each component holds only the rank's own orders or
+/// rings, which may be none. All ranks run each transform together, on the same number of fields.
+#[derive(Debug)]
+pub struct RankPlan {
+    pub(crate) ranks: Ranks,
+    pub(crate) part: DistributedPlan,
+    pub(crate) set: Option<Manifest>,
+    pub(crate) notes: Vec<Note>,
+}
+
+impl RankPlan {
+    /// See [`Plan::synthesis`](wavemoth_core::Plan::synthesis).
+    pub fn synthesis<A: Real, M: Real>(&self, alm: &[Complex<A>], map: &mut [M]) -> Result<()> {
+        self.run("synthesis", || self.part.synthesis(&self.ranks, alm, map))
+    }
+
+    /// See [`Plan::adjoint_synthesis`](wavemoth_core::Plan::adjoint_synthesis).
+    pub fn adjoint_synthesis<M: Real, A: Real>(&self, map: &[M], alm: &mut [Complex<A>]) -> Result<()> {
+        self.run("adjoint", || self.part.adjoint_synthesis(&self.ranks, map, alm))
+    }
+
+    /// See [`Plan::analysis`](wavemoth_core::Plan::analysis). Every rank gets the same reports.
+    pub fn analysis<M: Real, A: Real>(
+        &self,
+        map: &[M],
+        alm: &mut [Complex<A>],
+        method: Analysis,
+    ) -> Result<Vec<Convergence>> {
+        self.run(&format!("{method:?}"), || self.part.analysis(&self.ranks, map, alm, method))
+    }
+
+    /// This rank's orders, and their place in one component's coefficients.
+    pub fn layout(&self) -> &AlmLayout {
+        self.part.layout()
+    }
+
+    /// This rank's rings, as rising indices into the grid's.
+    pub fn rings(&self) -> &[usize] {
+        self.part.rings()
+    }
+
+    /// The same rings as ranges of a whole map's pixels, which this rank's maps hold one after
+    /// another. On HEALPix there are two at most: a northern belt, and its mirror image.
+    pub fn pixel_ranges(&self) -> Vec<Range<usize>> {
+        let mut starts = vec![0];
+        for ring in self.grid().rings() {
+            starts.push(starts[starts.len() - 1] + ring.pixel_count());
+        }
+        let belts = self.rings().chunk_by(|ring, next| ring + 1 == *next);
+        belts.map(|belt| starts[belt[0]]..starts[belt[0] + belt.len()]).collect()
+    }
+
+    /// The whole grid.
+    pub fn grid(&self) -> &Grid {
+        self.part.grid()
+    }
+
+    /// This rank's coefficients of one field, all components counted.
+    pub fn alm_len(&self) -> usize {
+        self.part.alm_len()
+    }
+
+    /// This rank's pixel values of one field, all components counted.
+    pub fn map_len(&self) -> usize {
+        self.part.map_len()
+    }
+
+    /// The set that the store supplied, if any.
+    pub fn set(&self) -> Option<&Manifest> {
+        self.set.as_ref()
+    }
+
+    /// What the user should be told, beside what the store's callback has received.
+    pub fn notes(&self) -> &[Note] {
+        &self.notes
+    }
+
+    fn run<T>(&self, name: &str, transform: impl FnOnce() -> wavemoth_core::Result<T>) -> Result<T> {
+        self.ranks.check_same("the transform", name)?;
+        // Only the rank that knows the cause reports it.
+        let own = match transform() {
+            Err(wavemoth_core::Error::RankFailed { .. }) => Ok(None),
+            outcome => outcome.map(Some).map_err(Error::from),
+        };
+        Ok(self.ranks.agree(own)?.expect("the rank that failed has given its error"))
+    }
+}
