@@ -43,7 +43,10 @@ impl Smooth {
             input = input.in_f64();
         }
         let (fields, layout) = (&input.fields, options.layout(input.shape.natural_lmax(), None)?);
-        let output = MapOutput::new(session, &self.output, &input.shape, fields.clone(), options.dtype)?
+        // The columns of a polarised sky get the names by which it is recognised again.
+        let is_polarised = fields.is_one_sky() && fields.len() > 1;
+        let named = if is_polarised { fields.renamed(MapOutput::NAMES) } else { fields.clone() };
+        let output = MapOutput::new(session, &self.output, &input.shape, named, options.dtype)?
             .with_picture(session, self.picture.png.clone());
         let beam = self.beam.read(session, fields, layout.lmax())?;
         let alm = Extent::complex(fields.len(), layout.len(), Precision::F64);

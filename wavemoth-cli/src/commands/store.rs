@@ -113,6 +113,8 @@ pub struct Json {
 
 #[derive(Args, Debug)]
 #[command(mut_arg("nest", |arg| arg.hide(true)), mut_arg("nside", |arg| arg.help("HEALPix resolution")))]
+#[command(mut_arg("rings", |arg| arg.help("Rings of a gauss-legendre, clenshaw-curtis or fejer grid [default: as in synth]")))]
+#[command(mut_arg("ring_pixels", |arg| arg.hide(true)))]
 pub struct Set {
     /// A name such as healpix-2048-l4096, or a manifest's path; or give the recipe by options
     #[arg(conflicts_with_all = ["lmax", "mmax", "spin", "tolerance", "band", "rho", "grid", "nside", "rings", "ring_pixels"])]

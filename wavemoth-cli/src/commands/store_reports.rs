@@ -145,7 +145,7 @@ pub fn estimate(estimate: &Estimate, json: bool) -> Result<()> {
                 format_size(estimate.build_memory)
             ),
         ),
-        ("gain", format!("{:.1} times less Legendre arithmetic than direct mode", estimate.gain)),
+        ("gain", format!("direct mode takes {:.1} times as much Legendre arithmetic", estimate.gain)),
     ])
 }
 

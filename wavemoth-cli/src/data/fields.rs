@@ -75,9 +75,11 @@ impl Fields {
                     file.display()
                 ));
             }
-            None => {
-                self.pair_by_roles(recorded.and_then(|spin| spin.parse().ok()).unwrap_or(2), file, console)
-            }
+            None => self.pair_by_roles(
+                recorded.and_then(|spin| spin.parse().ok()).filter(|&spin| spin > 0).unwrap_or(2),
+                file,
+                console,
+            ),
         }
         Ok(self)
     }

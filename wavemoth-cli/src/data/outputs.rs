@@ -7,7 +7,7 @@ use wavemoth_io::{AlmWriter, MapWriter, Metadata, MollweidePlot, NpyWriter, Orde
 
 use super::names::split_ending;
 use super::{Extent, Fields, Format, GridShape, Map, Values, draw_first_field, file_name, typed};
-use crate::failure::{Result, usage};
+use crate::failure::{Result, failed, usage};
 use crate::session::Session;
 
 pub struct MapOutput {
@@ -86,8 +86,10 @@ impl MapOutput {
                 return Ok(());
             }
             bytes += each.extent().bytes();
-            let remedy = "with the maps before it, that is; write fewer, or to another disk";
-            Ok(each.output.preflight(bytes).map_err(|error| error.with_remedy(remedy))?)
+            each.output.preflight(bytes).map_err(|_| {
+                let (path, size) = (each.output.path().display(), wavemoth_store::format_size(bytes));
+                failed!("the maps up to {path} take {size}, more than is free on their disk; write fewer, or elsewhere")
+            })
         })
     }
 

@@ -64,7 +64,10 @@ impl AlmFile {
                 extension: table.name().map(Into::into),
                 role: table.name().and_then(Role::from_name),
                 unit: table.columns[1].unit.clone(),
-                stored_as: table.columns[1].stored_as(),
+                stored_as: match [1, 2].map(|part| table.columns[part].stored_as()) {
+                    [real, imaginary] if real == imaginary => real,
+                    both => both.join(" and "),
+                },
             });
         }
         if fields.iter().all(|field| field.role.is_none()) && fields.len() == 3 {

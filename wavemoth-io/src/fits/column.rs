@@ -81,6 +81,9 @@ impl Column {
 
     pub fn stored_as(&self) -> String {
         match self.cell {
+            Cell::Binary(stored) if !stored.is_integer() && (self.scale, self.zero) != (1.0, 0.0) => {
+                format!("scaled {}", stored.name())
+            }
             Cell::Binary(stored) => stored.name(),
             Cell::Logical => "bool".into(),
             _ => "text".into(),

@@ -1,0 +1,78 @@
+use std::fs;
+
+use crate::{Folder, relative_error};
+
+const SET: &str = "healpix-16-l40";
+const SYNTH: &str = "synth alm.fits -o map.fits --nside 16 --field T --overwrite";
+
+#[test]
+fn each_mode_goes_as_far_as_it_may_and_a_larger_set_is_reused() {
+    let folder = Folder::new();
+    folder.run(&format!("{SYNTH} --operators none"));
+    let direct = folder.map("map.fits");
+    assert_eq!(folder.card("map.fits", "OPERATOR"), "none");
+    folder.exits(1, &format!("{SYNTH} --operators require"));
+    assert_eq!(folder.json("store list --json"), serde_json::json!([]));
+
+    folder.run(&format!("{SYNTH} --operators build --lmax 40"));
+    folder.run(&format!("{SYNTH} --operators require --tolerance 1e-6"));
+    assert_eq!(folder.card("map.fits", "OPERATOR"), SET);
+    assert!(relative_error(&folder.map("map.fits"), &direct) < 1e-13);
+}
+
+#[test]
+fn a_set_is_built_in_parts_shown_pinned_and_collected() {
+    let folder = Folder::new();
+    let recipe = "--nside 16 --lmax 40 --band 4";
+    assert!(folder.run(&format!("store build {recipe} --part 1/2")).out.contains("still lacks"));
+    assert!(folder.run(&format!("store build {recipe} --part 2/2")).out.contains("complete"));
+    let name = format!("{SET}-w4");
+    let [shown, estimate] =
+        ["show", "estimate"].map(|verb| folder.json(&format!("store {verb} {name} --json")));
+    assert!((estimate["size"].as_f64().unwrap() / shown["size"].as_f64().unwrap() - 1.0).abs() < 0.15);
+    assert!(folder.run(&format!("store show {recipe}")).out.contains("band width 4"));
+
+    folder.run(&format!("store pin {name}"));
+    assert!(folder.exits(1, &format!("store remove {name}")).err.contains("unpin"));
+    assert!(folder.run("store gc --max-size 0").err.contains("pinned"));
+    folder.run(&format!("store unpin {name}"));
+    assert!(folder.run("store gc --max-size 0 --dry-run").out.contains(&format!("would remove {name}")));
+    assert!(folder.run("store list").out.contains(&name));
+    folder.run(&format!("store remove {name}"));
+    assert!(folder.names("store/v1/shards").is_empty());
+}
+
+#[test]
+fn a_flipped_bit_stops_a_transform_until_it_is_repaired() {
+    let folder = Folder::new();
+    folder.run(&format!("store build {SET}"));
+    let shard = folder.path("store/v1/shards").join(&folder.names("store/v1/shards")[0]);
+    let mut bytes = fs::read(&shard).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    fs::remove_file(&shard).unwrap();
+    fs::write(&shard, bytes).unwrap();
+
+    assert!(folder.exits(1, &format!("{SYNTH} --lmax 40 --mmax 40")).err.contains("store verify --repair"));
+    assert!(!folder.path("map.fits").exists());
+    assert!(folder.exits(1, "store verify").out.contains("damaged"));
+    assert!(folder.run(&format!("store verify {SET} --repair")).out.contains("repaired"));
+    folder.run(&format!("{SYNTH} --operators require"));
+}
+
+#[test]
+fn a_signed_set_travels_through_a_mirror() {
+    let folder = Folder::new();
+    let [ours, other] = ["ours", "other"].map(|name| folder.run(&format!("store keygen {name}.key")).out);
+    folder.run(&format!("store build {SET} --store source"));
+    folder.run(&format!("store push {SET} --store source --to mirror --sign ours.key"));
+    assert_eq!(folder.json("store list --mirror mirror --json")[0]["name"], SET);
+
+    let fetch = |key: &str| {
+        let mut command = folder.command(&format!("store fetch {SET} --mirror mirror"));
+        command.env("WAVEMOTH_TRUSTED_KEYS", key.trim()).output().unwrap().status.code()
+    };
+    assert_eq!((fetch(&other), fetch(&ours)), (Some(1), Some(0)));
+    assert_eq!(folder.names("store/v1/shards"), folder.names("source/v1/shards"));
+    folder.run(&format!("{SYNTH} --operators require --store third --mirror mirror"));
+}
