@@ -23,6 +23,12 @@ pub struct GlobalOptions {
     /// Use no network
     #[arg(long, global = true)]
     pub offline: bool,
+    /// Whether stored shards are mapped or copied into memory [default: WAVEMOTH_SHARD_ACCESS, else auto]
+    #[arg(long, global = true, value_name = "auto|map|copy")]
+    pub shard_access: Option<wavemoth_store::ShardAccess>,
+    /// Neither pin threads nor place operators on NUMA nodes
+    #[arg(long, global = true)]
+    pub no_numa: bool,
     /// Replace output files that exist
     #[arg(long, global = true)]
     pub overwrite: bool,

@@ -37,6 +37,12 @@ impl Session {
         if options.offline {
             settings = settings.with_offline(true);
         }
+        if let Some(access) = options.shard_access {
+            settings = settings.with_shard_access(access);
+        }
+        if options.no_numa {
+            settings = settings.with_numa(false);
+        }
         if let Some(threads) = options.threads {
             settings = settings.with_threads(threads.into());
         }

@@ -1,9 +1,15 @@
 //! A plan's threads: the caller's own, and a private rayon pool for the rest.
+//!
+//! On several NUMA nodes, each node's team is a pinned pool of its own. The caller then only waits,
+//! so that its affinity is never touched.
 
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::numa::{Team, pin_thread, seats};
 use crate::{Error, Result};
 
 /// The number of CPUs that the process may use.
@@ -18,30 +24,78 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 struct Pool {
     process: u32,
-    threads: Option<ThreadPool>,
+    /// By team, or else a single one.
+    threads: Vec<ThreadPool>,
+    pinning_refusal: Option<String>,
 }
 
 impl Drop for Pool {
     fn drop(&mut self) {
         // A forked child has none of the threads, and their locks may stay held for ever.
         if self.process != std::process::id() {
-            std::mem::forget(self.threads.take());
+            std::mem::forget(std::mem::take(&mut self.threads));
         }
+    }
+}
+
+/// The tasks of each team.
+struct Queues<T>(Vec<VecDeque<T>>);
+
+impl<T> Queues<T> {
+    fn new(teams: usize, tasks: impl Iterator<Item = (usize, T)>) -> Self {
+        let mut queues: Vec<_> = (0..teams).map(|_| VecDeque::new()).collect();
+        tasks.for_each(|(team, task)| queues[team].push_back(task));
+        Self(queues)
+    }
+
+    /// The team's next task, or else the last, and so the smallest, of the longest queue. Also
+    /// tells whether it was stolen.
+    fn take(&mut self, team: usize) -> Option<(T, bool)> {
+        if let Some(task) = self.0[team].pop_front() {
+            return Some((task, false));
+        }
+        Some((self.0.iter_mut().max_by_key(|queue| queue.len())?.pop_back()?, true))
     }
 }
 
 pub(crate) struct Workers {
     count: usize,
+    teams: Vec<Team>,
+    /// The team of each element of a scratch array, so that its memory stays on one node.
+    seats: Vec<usize>,
+    /// By team: its own tasks, and those that it stole.
+    taken: Vec<[AtomicU64; 2]>,
     pool: Mutex<Option<Arc<Pool>>>,
 }
 
 impl Workers {
     pub fn new(count: usize) -> Self {
-        Self { count, pool: Mutex::new(None) }
+        Self::in_teams(count, Vec::new())
+    }
+
+    /// The teams, if there are any, have `count` workers in all.
+    pub fn in_teams(count: usize, teams: Vec<Team>) -> Self {
+        let sizes: Vec<usize> = teams.iter().map(|team| team.workers).collect();
+        let taken = teams.iter().map(|_| Default::default()).collect();
+        Self { count, seats: seats(&sizes, sizes.iter().sum()), teams, taken, pool: Mutex::new(None) }
     }
 
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    pub fn teams(&self) -> &[Team] {
+        &self.teams
+    }
+
+    /// How many of its own tasks and of others' a team has taken in [`Self::for_each_near`].
+    pub fn tasks_taken(&self, team: usize) -> [u64; 2] {
+        self.taken[team].each_ref().map(|count| count.load(Relaxed))
+    }
+
+    /// Starts the threads, and tells why some could not be pinned.
+    pub fn pinning_refusal(&self) -> Result<Option<String>> {
+        Ok(self.pool()?.pinning_refusal.clone())
     }
 
     fn pool(&self) -> Result<Arc<Pool>> {
@@ -50,12 +104,73 @@ impl Workers {
         if let Some(pool) = slot.as_ref().filter(|pool| pool.process == process) {
             return Ok(pool.clone());
         }
-        let threads = ThreadPoolBuilder::new()
-            .num_threads(self.count - 1)
-            .thread_name(|index| format!("wavemoth-{}", index + 1))
+        let mut pool = Pool { process, threads: Vec::new(), pinning_refusal: None };
+        if self.teams.is_empty() {
+            pool.threads.push(self.start(self.count - 1, "wavemoth".into(), || ())?);
+        }
+        // Not a broadcast: a caller from another rayon pool would run other jobs under the lock.
+        let (report, reports) = std::sync::mpsc::channel();
+        for Team { node, workers } in &self.teams {
+            let (cpus, report) = (node.cpus.clone(), report.clone());
+            let pin = move || drop(report.send(pin_thread(&cpus)));
+            pool.threads.push(self.start(*workers, format!("wavemoth{}", node.id), pin)?);
+        }
+        let refusals = reports.iter().take(self.seats.len()).filter_map(|pinned| pinned.err());
+        pool.pinning_refusal = refusals.last().map(|cause| cause.to_string());
+        Ok(slot.insert(Arc::new(pool)).clone())
+    }
+
+    fn start(
+        &self,
+        count: usize,
+        name: String,
+        first: impl Fn() + Send + Sync + 'static,
+    ) -> Result<ThreadPool> {
+        ThreadPoolBuilder::new()
+            .num_threads(count)
+            .thread_name(move |index| format!("{name}-{}", index + 1))
+            .start_handler(move |_| first())
             .build()
-            .map_err(|cause| Error::ThreadsRefused { threads: self.count, cause: cause.to_string() })?;
-        Ok(slot.insert(Arc::new(Pool { process, threads: Some(threads) })).clone())
+            .map_err(|cause| Error::ThreadsRefused { threads: self.count, cause: cause.to_string() })
+    }
+
+    /// Runs `job(team, element)` for all elements of `scratch` at once.
+    fn run<S: Send>(&self, scratch: &mut [S], job: impl Fn(usize, &mut S) + Sync) -> Result<()> {
+        match scratch {
+            [] => unreachable!("a plan has at least one thread"),
+            [own] => job(0, own),
+            [own, others @ ..] if self.teams.is_empty() => self.pool()?.threads[0].in_place_scope(|scope| {
+                for other in others {
+                    scope.spawn(|_| job(0, other));
+                }
+                job(0, own);
+            }),
+            all => {
+                let members = Queues::new(self.teams.len(), self.seats.iter().copied().zip(all));
+                run_teams(&self.pool()?.threads, members.0, &job);
+            }
+        }
+        Ok(())
+    }
+
+    /// Works on `next(queue, team)` until there is none, or one fails.
+    fn drain<S: Send, Q: Send, T>(
+        &self,
+        scratch: &mut [S],
+        queue: Q,
+        next: impl Fn(&mut Q, usize) -> Option<T> + Sync,
+        work: impl Fn(&mut S, T) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let queue = Mutex::new(Ok(queue));
+        let next = |team| next(lock(&queue).as_mut().ok()?, team);
+        self.run(scratch, |team, scratch| {
+            while let Some(task) = next(team) {
+                if let Err(error) = work(scratch, task) {
+                    *lock(&queue) = Err(error);
+                }
+            }
+        })?;
+        queue.into_inner().unwrap_or_else(PoisonError::into_inner).map(drop)
     }
 
     /// Hands out tasks in order to one thread per element of `scratch`, until one fails.
@@ -65,29 +180,36 @@ impl Workers {
         tasks: impl Iterator<Item = T> + Send,
         work: impl Fn(&mut S, T) -> Result<()> + Sync,
     ) -> Result<()> {
-        let queue = Mutex::new(Ok(tasks));
-        let next = || lock(&queue).as_mut().ok()?.next();
-        let drain = |scratch: &mut S| {
-            while let Some(task) = next() {
-                if let Err(error) = work(scratch, task) {
-                    *lock(&queue) = Err(error);
-                }
-            }
-        };
-        match scratch {
-            [] => unreachable!("a plan has at least one thread"),
-            [own] => drain(own),
-            [own, others @ ..] => {
-                let pool = self.pool()?;
-                pool.threads.as_ref().expect("only taken when dropped").in_place_scope(|scope| {
-                    for other in others {
-                        scope.spawn(|_| drain(other));
-                    }
-                    drain(own);
-                });
-            }
+        self.drain(scratch, tasks, |tasks, _| tasks.next(), work)
+    }
+
+    /// As [`Self::for_each`], but a team takes the tasks whose `home` it is before any others.
+    pub fn for_each_near<S: Send, T: Send>(
+        &self,
+        scratch: &mut [S],
+        tasks: impl Iterator<Item = T> + Send,
+        home: impl Fn(&T) -> usize,
+        work: impl Fn(&mut S, T) -> Result<()> + Sync,
+    ) -> Result<()> {
+        if self.teams.is_empty() || scratch.len() == 1 {
+            return self.for_each(scratch, tasks, work);
         }
-        queue.into_inner().unwrap_or_else(PoisonError::into_inner).map(drop)
+        let next = |queues: &mut Queues<T>, team: usize| {
+            let (task, stolen) = queues.take(team)?;
+            self.taken[team][usize::from(stolen)].fetch_add(1, Relaxed);
+            Some(task)
+        };
+        self.drain(scratch, Queues::new(self.teams.len(), tasks.map(|task| (home(&task), task))), next, work)
+    }
+
+    /// Runs each `(team, task)` on that team alone.
+    pub fn for_each_at_home<T: Send>(
+        &self,
+        tasks: impl Iterator<Item = (usize, T)>,
+        work: impl Fn(T) + Sync,
+    ) -> Result<()> {
+        run_teams(&self.pool()?.threads, Queues::new(self.teams.len(), tasks).0, &|_, task| work(task));
+        Ok(())
     }
 
     /// `work(item)` for each item, in order.
@@ -103,5 +225,31 @@ impl Workers {
             Ok(())
         })?;
         Ok(results.into_iter().flatten().collect())
+    }
+}
+
+/// Runs `job(team, item)` for each team's items in that team's pool, and waits for them all.
+fn run_teams<T: Send>(pools: &[ThreadPool], mut items: Vec<VecDeque<T>>, job: &(impl Fn(usize, T) + Sync)) {
+    let Some(last) = items.pop() else { return };
+    let team = items.len();
+    pools[team].in_place_scope(|scope| {
+        for item in last {
+            scope.spawn(move |_| job(team, item));
+        }
+        run_teams(pools, items, job);
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_team_takes_its_own_tasks_first_and_then_the_last_of_the_longest_queue() {
+        let mut queues = Queues::new(3, [0, 1, 2, 0, 2, 2, 2].into_iter().zip('a'..));
+        let taken: Vec<_> = (0..4).filter_map(|_| queues.take(0)).collect();
+        assert_eq!(taken, [('a', false), ('d', false), ('g', true), ('f', true)]);
+        assert_eq!([queues.take(2), queues.take(1)], [Some(('c', false)), Some(('b', false))]);
+        assert_eq!([queues.take(1), queues.take(1)], [Some(('e', true)), None]);
     }
 }

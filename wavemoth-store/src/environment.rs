@@ -62,12 +62,17 @@ fn apply_variables(mut settings: Settings, variables: Variables) -> Result<Setti
     if let Some(file) = variables("WAVEMOTH_CA_FILE") {
         settings.ca_file = Some(locate(here, file));
     }
-    if let Some(word) = text("WAVEMOTH_OFFLINE") {
-        settings.offline = match word.to_ascii_lowercase().as_str() {
+    for (name, switch) in [("WAVEMOTH_OFFLINE", &mut settings.offline), ("WAVEMOTH_NUMA", &mut settings.numa)]
+    {
+        let Some(word) = text(name) else { continue };
+        *switch = match word.to_ascii_lowercase().as_str() {
             "1" | "true" | "yes" | "on" => true,
             "0" | "false" | "no" | "off" => false,
-            _ => return Err(wrong("WAVEMOTH_OFFLINE", &format!("`{word}` is neither 1 nor 0"))),
+            _ => return Err(wrong(name, &format!("`{word}` is neither 1 nor 0"))),
         };
+    }
+    if let Some(word) = text("WAVEMOTH_SHARD_ACCESS") {
+        settings.shard_access = word.parse().map_err(|cause| wrong("WAVEMOTH_SHARD_ACCESS", &cause))?;
     }
     // OpenMP's variable may list nested levels. It is not ours, so a strange value is passed over.
     let openmp = text("OMP_NUM_THREADS").and_then(|list| list.split(',').next()?.trim().parse().ok());
@@ -160,6 +165,7 @@ struct ConfigFile {
     simd: Option<String>,
     #[serde(default)]
     shard_access: ShardAccess,
+    numa: Option<bool>,
     build_memory: Option<String>,
     connections: Option<usize>,
     retries: Option<u32>,
@@ -181,6 +187,7 @@ impl ConfigFile {
         settings.offline = self.offline;
         settings.simd = self.simd.as_deref().map(simd).transpose()?;
         settings.shard_access = self.shard_access;
+        settings.numa = self.numa.unwrap_or(settings.numa);
         settings.build_memory = self.build_memory.as_deref().map(parse_size).transpose()?;
         settings.retries = self.retries.unwrap_or(settings.retries);
         if let Some(connections) = self.connections {
@@ -234,6 +241,19 @@ mod tests {
 
         let both = [("OMP_NUM_THREADS", "5"), ("WAVEMOTH_THREADS", "6")];
         assert_eq!(read(config, &both).0.unwrap().threads(), 6);
+    }
+
+    #[test]
+    fn placement_is_set_by_file_and_by_variable() {
+        let placement = |config, variables| {
+            read(config, variables).0.map(|settings| (settings.numa(), settings.shard_access)).ok()
+        };
+        let config = "numa = false\nshard_access = 'map'";
+        assert_eq!(placement("", &[]), Some((true, ShardAccess::Auto)));
+        assert_eq!(placement(config, &[]), Some((false, ShardAccess::Map)));
+        let variables = &[("WAVEMOTH_NUMA", "On"), ("WAVEMOTH_SHARD_ACCESS", " Copy ")];
+        assert_eq!(placement(config, variables), Some((true, ShardAccess::Copy)));
+        assert_eq!(placement("", &[("WAVEMOTH_SHARD_ACCESS", "bind")]), None);
     }
 
     #[test]

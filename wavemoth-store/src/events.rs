@@ -82,6 +82,8 @@ pub enum Note {
     Unusable { cause: String },
     /// The store cannot take a small set, so it was built in memory.
     NotSaved { cause: String },
+    /// Workers or operators could not be placed on the NUMA nodes. Only speed can suffer.
+    NotPlaced { cause: String },
 }
 
 impl fmt::Display for Note {
@@ -102,7 +104,7 @@ impl fmt::Display for Note {
             Self::Waiting { set, holder } => write!(f, "waiting for {holder}, which is working on {set}"),
             Self::Retrying { mirror, cause } => write!(f, "mirror {mirror}: {cause}; trying again"),
             Self::MirrorFailed { cause } => write!(f, "{cause}; going on without the mirror"),
-            Self::Unusable { cause } => f.write_str(cause),
+            Self::Unusable { cause } | Self::NotPlaced { cause } => f.write_str(cause),
             Self::NotSaved { cause } => write!(f, "the operators are kept in memory only: {cause}"),
         }
     }

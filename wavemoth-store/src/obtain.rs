@@ -29,6 +29,9 @@ impl Store {
     /// whatever `builder` says of them.
     pub fn plan(&self, builder: PlanBuilder, request: &Request) -> Result<Prepared> {
         let mut builder = builder.threads(self.settings.threads()).simd(self.settings.simd());
+        if !self.settings.numa() {
+            builder = builder.numa(false);
+        }
         // A plan that cannot be made should fail before any long work.
         builder.scratch_bytes()?;
         let mut wanted = builder.recipe();
@@ -38,7 +41,7 @@ impl Store {
             wanted = wanted.tolerance(tolerance);
         }
         let wanted = wanted.build()?;
-        let Obtained { operators, set, origin, notes } = match &request.set {
+        let Obtained { operators, set, origin, mut notes } = match &request.set {
             Some(set) if request.mode != Mode::None => {
                 if !set.recipe().serves(&wanted) {
                     let wanted = Manifest::new(wanted);
@@ -55,7 +58,16 @@ impl Store {
         if let Some(operators) = operators {
             builder = builder.operators(operators);
         }
-        Ok(Prepared { plan: builder.build()?, set, origin, notes })
+        let plan = builder.build()?;
+        for cause in plan.notes() {
+            let note = Note::NotPlaced { cause: cause.clone() };
+            self.run(|job| {
+                job.note(note.clone());
+                Ok(())
+            })?;
+            notes.push(note);
+        }
+        Ok(Prepared { plan, set, origin, notes })
     }
 
     /// Finds, fetches or builds the cheapest set that serves `wanted`.

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use serde::Deserialize;
 use wavemoth_core::Simd;
 
 use crate::environment;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::mirror::Mirror;
 use crate::signing::PublicKey;
 
@@ -26,6 +27,19 @@ pub enum ShardAccess {
     Map,
     /// Read the files, so that nothing that happens to them later can matter.
     Copy,
+}
+
+impl FromStr for ShardAccess {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "auto" => Ok(Self::Auto),
+            "map" => Ok(Self::Map),
+            "copy" => Ok(Self::Copy),
+            _ => Err(Error::Invalid(format!("shard access must be auto, map or copy, not `{text}`"))),
+        }
+    }
 }
 
 /// A secret that `Debug` does not show.
@@ -55,6 +69,7 @@ pub struct Settings {
     pub(crate) threads: Option<NonZero<usize>>,
     pub(crate) simd: Option<Simd>,
     pub(crate) shard_access: ShardAccess,
+    pub(crate) numa: bool,
     pub(crate) build_memory: Option<u64>,
     pub(crate) connections: usize,
     pub(crate) retries: u32,
@@ -76,6 +91,7 @@ impl Settings {
             threads: None,
             simd: None,
             shard_access: ShardAccess::Auto,
+            numa: true,
             build_memory: None,
             connections: 4,
             retries: 5,
@@ -138,6 +154,11 @@ impl Settings {
         Self { shard_access, ..self }
     }
 
+    /// Sets whether plans may pin their workers and place their operators on NUMA nodes.
+    pub fn with_numa(self, numa: bool) -> Self {
+        Self { numa, ..self }
+    }
+
     /// Limits how many bands are built at once to what fits in these bytes, but at least one.
     pub fn with_build_memory(self, bytes: u64) -> Self {
         Self { build_memory: Some(bytes), ..self }
@@ -176,6 +197,11 @@ impl Settings {
     /// Whether sockets are forbidden.
     pub fn offline(&self) -> bool {
         self.offline
+    }
+
+    /// Whether plans may pin their workers and place their operators on NUMA nodes.
+    pub fn numa(&self) -> bool {
+        self.numa
     }
 
     /// The number of threads: as set, or else the CPUs that the process may use.

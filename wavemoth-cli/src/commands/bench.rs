@@ -5,7 +5,8 @@ use std::time::Instant;
 use clap::Args;
 use serde_json::json;
 use wavemoth_core::sky::GaussianSky;
-use wavemoth_core::{AlmLayout, Complex, Plan};
+use wavemoth_core::{AlmLayout, Complex, NodePlacement, Placement, Plan};
+use wavemoth_store::format_size;
 
 use crate::console::{print_result, table};
 use crate::data::typed;
@@ -59,6 +60,7 @@ impl Bench {
         let (alm, prepared) = (white_noise(session, &layout, alm, rows)?, plans.of_spin(self.spin));
         let set = prepared.plan.operators().map(|_| set_name(prepared));
         let compressed = set.as_ref().map(|_| self.measure(&prepared.plan, &alm, map)).transpose()?;
+        let placement = set.as_ref().map(|_| prepared.plan.placement());
         drop(plans);
         let (direct, reference) =
             self.measure(&transform.builder(session, &grid, self.spin).build()?, &alm, map)?;
@@ -75,6 +77,7 @@ impl Bench {
                 "lmax": layout.lmax(), "mmax": layout.orders().end - 1, "spin": self.spin, "batch": self.batch,
                 "threads": threads, "simd": simd, "set": set, "operators": compressed.as_ref().map(seconds),
                 "direct": seconds(&direct), "relative_difference": difference,
+                "placement": placement.as_ref().map(placement_json),
             });
             return print_result(format_args!("{report:#}"));
         }
@@ -98,6 +101,9 @@ impl Bench {
             self.repeat,
             table(&rows)
         ))?;
+        if let Some(placement) = placement.filter(|found| found.nodes.len() > 1) {
+            print_result(format_args!("{}", placement_table(&placement)))?;
+        }
         difference.map_or(Ok(()), |difference| {
             print_result(format_args!("the two maps differ by {difference:.1e} (relative L2)"))
         })
@@ -121,6 +127,35 @@ impl Bench {
             Ok(best.min(start.elapsed().as_secs_f64() / self.batch as f64))
         })
     }
+}
+
+fn placement_json(placement: &Placement) -> serde_json::Value {
+    let node = |node: &NodePlacement| {
+        json!({
+            "node": node.id, "workers": node.workers, "assigned_bytes": node.assigned_bytes,
+            "resident_bytes": node.resident_bytes, "local_bytes": node.local_bytes,
+            "local_tasks": node.local_tasks, "stolen_tasks": node.stolen_tasks,
+        })
+    };
+    let nodes: Vec<_> = placement.nodes.iter().map(node).collect();
+    json!({"nodes": nodes, "absent_bytes": placement.absent_bytes, "notes": placement.notes})
+}
+
+fn placement_table(placement: &Placement) -> String {
+    let header = ["node", "workers", "assigned", "resident", "local", "own tasks", "stolen"];
+    let mut rows = vec![header.map(String::from)];
+    rows.extend(placement.nodes.iter().map(|node| {
+        [
+            node.id.to_string(),
+            node.workers.to_string(),
+            format_size(node.assigned_bytes),
+            format_size(node.resident_bytes),
+            format_size(node.local_bytes),
+            node.local_tasks.to_string(),
+            node.stolen_tasks.to_string(),
+        ]
+    }));
+    [table(&rows)].iter().chain(&placement.notes).cloned().collect::<Vec<_>>().join("\n")
 }
 
 fn white_noise(session: &Session, layout: &AlmLayout, extent: Extent, rows: usize) -> Result<Values> {

@@ -48,7 +48,7 @@ impl Operators {
 
     pub(crate) fn shard(&self, band: usize) -> Result<&Shard> {
         let before = self.0.shards.partition_point(|shard| shard.bands().start <= band);
-        self.0.shards[..before].last().filter(|shard| shard.bands().contains(&band)).ok_or_else(|| {
+        self.0.shards[..before].iter().rfind(|shard| shard.bands().contains(&band)).ok_or_else(|| {
             let cause = format!("the shard with order {} is missing", self.recipe().band_orders(band).start);
             Error::UnsuitableOperators { cause }
         })
@@ -64,4 +64,90 @@ fn assemble(recipe: &Recipe, bands: Vec<Band>) -> io::Result<Mapping> {
     bands.into_iter().try_for_each(|band| writer.push(&band))?;
     let bytes = writer.finish()?;
     Mapping::copied(bytes.as_slice(), bytes.len())
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::butterfly::{BlobWriter, MAX_CHUNK};
+    use crate::simd::LANES;
+    use crate::{Complex, Grid, Plan};
+
+    fn shard(recipe: &Recipe, bands: Vec<Band>) -> Shard {
+        Shard::new(Path::new("test"), assemble(recipe, bands)).unwrap()
+    }
+
+    fn bands(recipe: &Recipe, bands: std::ops::Range<usize>) -> Vec<Band> {
+        bands.map(|band| Band::compress(recipe, band, Simd::best()).unwrap()).collect()
+    }
+
+    #[test]
+    fn an_empty_or_overlapping_shard_hides_no_other() {
+        let recipe = Recipe::builder(Grid::healpix(2).unwrap(), 3).band_width(1).build().unwrap();
+        let shards = [0..4, 1..2, 0..0].map(|range| shard(&recipe, bands(&recipe, range)));
+        let operators = Operators::new(recipe, shards.into()).unwrap();
+        assert!((0..4).all(|band| operators.band(band).is_ok()));
+    }
+
+    /// A valid tree that no compressor would make: with empty skeletons, single terms, and chains.
+    fn forge(
+        blob: &mut BlobWriter,
+        random: &mut Rng,
+        terms: usize,
+        rings: usize,
+        channels: usize,
+        depth: u32,
+    ) {
+        let lower = if depth == 0 || random.u8(..6) == 0 { 0 } else { random.usize(..=terms) };
+        let dropped = [0, 0, 0, random.usize(..=rings)][random.usize(..4)];
+        let (mut chunks, mut left) = (Vec::<Vec<bool>>::new(), rings - dropped);
+        while left > 0 {
+            let len = [1, random.usize(1..=MAX_CHUNK), MAX_CHUNK][random.usize(..3)].min(left);
+            let density = [0.0, 0.5, 0.9, 1.0][random.usize(..4)];
+            chunks.push((0..len).map(|_| random.f64() < density).collect());
+            left -= len;
+        }
+        blob.structure(lower, dropped, &chunks);
+        let rank = |chunk: &Vec<bool>| chunk.iter().filter(|&&kept| kept).count();
+        let kept = chunks.iter().map(rank).sum();
+        if lower == 0 {
+            blob.numbers(std::iter::repeat_n(0.5, channels * kept * 2 * LANES));
+        }
+        for half in [terms - lower, lower].into_iter().filter(|&half| lower > 0 && half > 0) {
+            forge(blob, random, half, kept, channels, depth - 1);
+        }
+        let entries = chunks.iter().map(|chunk| rank(chunk) * (chunk.len() - rank(chunk))).sum();
+        blob.numbers(std::iter::repeat_n(0.5, entries));
+    }
+
+    #[test]
+    fn every_valid_tree_can_be_applied() {
+        let mut random = Rng::with_seed(3);
+        for _ in 0..150 {
+            let grid = Grid::gauss_legendre([1, 9, 40, 601][random.usize(..4)], 3).unwrap();
+            let (lmax, spin, width) =
+                (random.usize(..40), random.usize(..4), [3, 8, 12, 32][random.usize(..4)]);
+            let recipe = Recipe::builder(grid.clone(), lmax).spin(spin).band_width(width).tolerance(1e-3);
+            let recipe = recipe.build().unwrap();
+            let mut bands = bands(&recipe, 0..recipe.band_count());
+            for band in &mut bands {
+                let (extent, mut blob) = (recipe.extent(band.index), BlobWriter::default());
+                forge(&mut blob, &mut random, extent.terms, extent.pairs, extent.channels, 5);
+                band.blob = blob.finish();
+            }
+            let operators = Operators::new(recipe.clone(), vec![shard(&recipe, bands)]).unwrap();
+            let simd = random.choice(Simd::available()).unwrap();
+            let builder = Plan::builder(grid, random.usize(..=lmax)).spin(spin).simd(simd).threads(1);
+            let (plan, fields) = (builder.operators(operators).build().unwrap(), random.usize(1..6));
+            let mut alm = vec![Complex::<f64>::ZERO; fields * plan.alm_len()];
+            let mut map = vec![1.0; fields * plan.map_len()];
+            plan.adjoint_synthesis(&map, &mut alm).unwrap();
+            // Whatever the tree, nothing may be left over from the call before.
+            alm.fill(Complex::ZERO);
+            plan.synthesis(&alm, &mut map).unwrap();
+            assert!(map.iter().all(|&pixel| pixel == 0.0), "{plan:?}");
+        }
+    }
 }

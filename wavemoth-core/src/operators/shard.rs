@@ -29,7 +29,7 @@ impl Shard {
     }
 
     /// As [`Self::open`], but copies the file into memory. That suits network file systems on which
-    /// mapping is slow.
+    /// mapping is slow, and lets a plan bind the pages to a NUMA node whoever else uses the file.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::new(
@@ -55,6 +55,16 @@ impl Shard {
     /// Checks the checksum of every blob.
     pub fn verify(&self) -> Result<()> {
         self.bands().zip(&self.frame.entries).try_for_each(|(band, entry)| self.check(band, entry))
+    }
+
+    pub(crate) fn is_private(&self) -> bool {
+        self.bytes.is_private()
+    }
+
+    /// The unchecked bytes of one or more of its bands.
+    pub(crate) fn blobs(&self, bands: Range<usize>) -> &[u8] {
+        let bytes = |band: usize| &self.frame.entries[band - self.frame.first_band].bytes;
+        &self.bytes[bytes(bands.start).start..bytes(bands.end - 1).end]
     }
 
     pub(super) fn check_recipe(&self, recipe: &Recipe) -> Result<()> {

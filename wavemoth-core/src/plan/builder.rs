@@ -24,6 +24,7 @@ pub struct PlanBuilder {
     pub(super) simd: Simd,
     pub(super) nested: bool,
     pub(super) interleaved: bool,
+    pub(super) numa: bool,
     pub(super) operators: Option<Operators>,
 }
 
@@ -39,6 +40,7 @@ impl PlanBuilder {
             simd,
             nested: false,
             interleaved: false,
+            numa: true,
             operators: None,
         }
     }
@@ -72,6 +74,12 @@ impl PlanBuilder {
     /// in an array of shape `(n, fields, components)`. Default: `(fields, components, n)`.
     pub fn interleaved(self, interleaved: bool) -> Self {
         Self { interleaved, ..self }
+    }
+
+    /// Whether, on several NUMA nodes, workers are pinned and the operators' pages are brought to
+    /// them while the plan is built. Default: true. See [`Plan::placement`].
+    pub fn numa(self, numa: bool) -> Self {
+        Self { numa, ..self }
     }
 
     /// Operators for the same latitudes and spin, with limits at least as large. Without any, the

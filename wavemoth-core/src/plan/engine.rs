@@ -11,10 +11,11 @@ use crate::arrays::{Arrays, Source, Target};
 use crate::fourier::{FourierScratch, FourierStage, Residual};
 use crate::legendre::{Input, Output};
 use crate::memory::{Buffer, Ragged};
+use crate::numa::{self, Homes, Node};
 use crate::simd::LANES;
 use crate::spectra::{Row, Strip, should_stream};
 use crate::workers::{Workers, lock};
-use crate::{AlmLayout, Error, Real, Result};
+use crate::{AlmLayout, Error, Placement, Real, Result};
 
 /// Ring pairs in one task of the Fourier stage.
 const PAIRS_PER_TASK: usize = 8;
@@ -41,6 +42,8 @@ pub(super) struct Engine {
     legendre: LegendreStage,
     fourier: FourierStage,
     workers: Workers,
+    homes: Option<Homes>,
+    pub notes: Vec<String>,
     /// One for each transform that has run at the same time as others.
     idle: Mutex<Vec<Workspace>>,
 }
@@ -72,9 +75,24 @@ pub(super) fn complex_target<A: Real>(values: &mut [Complex<A>]) -> Target<'_> {
 
 impl Engine {
     pub fn new(partition: Partition, settings: PlanBuilder) -> Result<Self> {
+        Self::on_nodes(partition, settings, numa::usable_nodes)
+    }
+
+    pub fn on_nodes(
+        partition: Partition,
+        settings: PlanBuilder,
+        nodes: impl FnOnce() -> std::io::Result<Vec<Node>>,
+    ) -> Result<Self> {
         let PlanBuilder { grid, simd, nested, .. } = &settings;
-        let (basis, workers) = (settings.basis(), Workers::new(settings.threads));
+        let (basis, starts_by_order) = (settings.basis(), partition.starts_by_order());
+        let rows = starts_by_order[starts_by_order.len() - 1] * basis.families();
+        let (workers, mut notes) = hire(&settings, rows, nodes);
         let layout = AlmLayout::of_orders(settings.lmax, partition.orders[partition.rank].clone());
+        let homes = settings.operators.as_ref().map(|set| Homes::new(set, layout.orders(), &workers));
+        let homes = homes.transpose()?;
+        if let Some(homes) = &homes {
+            notes.extend(homes.place(&workers)?);
+        }
         let pairs = partition.pairs[partition.rank].clone();
         let mut rings: Vec<usize> =
             grid.pairs()[pairs.clone()].iter().flat_map(|pair| pair.rings).flatten().collect();
@@ -93,7 +111,7 @@ impl Engine {
                 *nested,
                 ring_start,
             )?,
-            starts_by_order: partition.starts_by_order(),
+            starts_by_order,
             starts_by_pair: partition.starts_by_pair(),
             pixels: ring_starts[rings.len()],
             idle: Mutex::default(),
@@ -102,7 +120,13 @@ impl Engine {
             layout,
             rings,
             workers,
+            homes,
+            notes,
         })
+    }
+
+    pub fn placement(&self) -> Placement {
+        Placement::survey(self.homes.as_ref(), &self.workers, &self.notes)
     }
 
     pub fn components(&self) -> usize {
@@ -202,6 +226,26 @@ impl Engine {
     }
 }
 
+/// The workers for spectra of `rows` rows, and notes. They form teams only if there are operators
+/// to be near to, and work for every node.
+fn hire(
+    settings: &PlanBuilder,
+    rows: usize,
+    nodes: impl FnOnce() -> std::io::Result<Vec<Node>>,
+) -> (Workers, Vec<String>) {
+    let (count, busy) = (settings.threads, settings.threads.min(rows / ROWS_PER_THREAD));
+    match (settings.numa && settings.operators.is_some() && busy > 1).then(nodes) {
+        Some(Ok(nodes)) if nodes.len() <= busy => {
+            (Workers::in_teams(count, numa::teams(nodes, count)), Vec::new())
+        }
+        Some(Err(cause)) => (
+            Workers::new(count),
+            vec![format!("the NUMA nodes cannot be read ({cause}), which may cost speed")],
+        ),
+        _ => (Workers::new(count), Vec::new()),
+    }
+}
+
 fn spectra<'a>(
     buffer: &'a mut Buffer<Row>,
     starts: &'a [usize],
@@ -273,9 +317,10 @@ impl Run<'_> {
             .strips((1..).map(|task| task * width / LANES))
             .zip(orders.step_by(width))
             .zip(&mut squares);
-        engine.workers.for_each(
+        engine.workers.for_each_near(
             &mut workspace.legendre[..threads],
             strips,
+            |((_, order), _)| engine.homes.as_ref().and_then(|homes| homes.team(*order)).unwrap_or(0),
             |scratch, ((columns, first_order), squares)| {
                 let mut strip =
                     Strip { columns, first_order, depth, stream: should_stream(rows), squares: 0.0 };

@@ -9,6 +9,7 @@ mod distributed;
 mod engine;
 mod legendre_stage;
 mod partition;
+mod placement;
 
 use std::fmt;
 
