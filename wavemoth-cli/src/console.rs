@@ -20,6 +20,8 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 pub struct Console {
     quiet: bool,
+    /// False on a rank for which another speaks. It tells only of trouble with its own store.
+    speaks: bool,
     task: Mutex<Option<Task>>,
 }
 
@@ -30,8 +32,8 @@ struct Task {
 }
 
 impl Console {
-    pub fn new(quiet: bool) -> Self {
-        Self { quiet, task: Mutex::new(None) }
+    pub fn new(quiet: bool, speaks: bool) -> Self {
+        Self { quiet: quiet || !speaks, speaks, task: Mutex::new(None) }
     }
 
     pub fn note(&self, message: impl Display) {
@@ -42,7 +44,9 @@ impl Console {
 
     /// Shown even under `--quiet`, since the result may not be what the user meant.
     pub fn warn(&self, message: impl Display) {
-        self.print("warning", message);
+        if self.speaks {
+            self.print("warning", message);
+        }
     }
 
     pub fn remarks(&self, file: &Path, remarks: &[Remark]) {
@@ -67,7 +71,9 @@ impl Console {
                     progress.total,
                 );
             }
-            Event::Note(note @ (Note::MirrorFailed { .. } | Note::Unusable { .. })) => self.warn(note),
+            Event::Note(note @ (Note::MirrorFailed { .. } | Note::Unusable { .. })) => {
+                self.print("warning", note)
+            }
             Event::Note(note) => self.note(note),
             _ => {}
         }

@@ -31,7 +31,17 @@ impl Failure {
     /// Prints the message, and gives the exit code.
     pub fn report(&self) -> u8 {
         crate::console::print_error(self.message());
+        self.exit_code()
+    }
+
+    pub fn exit_code(&self) -> u8 {
         if matches!(self, Self::Usage(_)) { 2 } else { 1 }
+    }
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(self.message())
     }
 }
 

@@ -8,6 +8,9 @@ mod console;
 mod data;
 mod failure;
 mod interrupt;
+mod launcher;
+#[cfg(feature = "mpi")]
+mod mpi;
 mod options;
 mod session;
 mod transform;
@@ -31,5 +34,10 @@ pub fn run(args: impl IntoIterator<Item: Into<OsString>>) -> u8 {
         }
     };
     interrupt::watch();
-    program.run(&args).map_or_else(|failure| failure.report(), |()| 0)
+    match launcher::copies().filter(|_| !program.options.no_mpi) {
+        #[cfg(feature = "mpi")]
+        Some(copies) if program.command.job().is_some() => mpi::run(program, &args, copies),
+        Some(copies) if program.command.writes_files() => launcher::refusal(copies).report(),
+        _ => program.run(&args).map_or_else(|failure| failure.report(), |()| 0),
+    }
 }

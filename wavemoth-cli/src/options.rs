@@ -29,6 +29,9 @@ pub struct GlobalOptions {
     /// Neither pin threads nor place operators on NUMA nodes
     #[arg(long, global = true)]
     pub no_numa: bool,
+    /// Work alone even under mpirun or srun, where each copy has files of its own
+    #[arg(long, global = true)]
+    pub no_mpi: bool,
     /// Replace output files that exist
     #[arg(long, global = true)]
     pub overwrite: bool,

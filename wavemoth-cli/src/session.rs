@@ -24,7 +24,12 @@ pub struct Session {
 
 impl Session {
     pub fn new(options: GlobalOptions, args: &[OsString]) -> Result<Self> {
-        let mut settings = Settings::from_env()?;
+        Self::of_rank(options, args, true, 1)
+    }
+
+    /// Of several processes, one `speaks` for all, and `sharers` have the same CPUs.
+    pub fn of_rank(options: GlobalOptions, args: &[OsString], speaks: bool, sharers: usize) -> Result<Self> {
+        let mut settings = Settings::from_env()?.with_cpu_sharers(sharers);
         if let Some(folder) = &options.store {
             settings = settings.with_store(folder);
         }
@@ -46,7 +51,8 @@ impl Session {
         if let Some(threads) = options.threads {
             settings = settings.with_threads(threads.into());
         }
-        let (console, abandoned) = (Arc::new(Console::new(options.quiet)), Arc::new(AtomicBool::new(false)));
+        let console = Arc::new(Console::new(options.quiet, speaks));
+        let abandoned = Arc::new(AtomicBool::new(false));
         let store = Store::new(settings).on_event({
             let (console, abandoned) = (console.clone(), abandoned.clone());
             move |event| {

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use wavemoth_core::{AlmLayout, Analysis, Complex, Convergence, Grid, GridKind, Outcome, Plan, PlanBuilder};
+use wavemoth_core::{
+    AlmLayout, Analysis, Complex, Convergence, Grid, GridKind, Outcome, Plan, PlanBuilder, Recipe,
+};
 use wavemoth_io::Metadata;
 use wavemoth_store::{Prepared, Request};
 
@@ -38,6 +40,12 @@ impl Transform {
 
     /// Makes the grid, unless the plans and `array_bytes` of the job's own cannot fit in memory.
     pub fn grid_if_it_fits(&self, session: &Session, array_bytes: u64) -> Result<Grid> {
+        self.grid_if_part_fits(session, array_bytes, 1.0)
+    }
+
+    /// The same, where this machine holds only a `fraction` of the job.
+    pub fn grid_if_part_fits(&self, session: &Session, array_bytes: u64, fraction: f64) -> Result<Grid> {
+        let check_memory = |bytes: u64| check_memory((bytes as f64 * fraction) as u64);
         // A grid that is far too large would itself take a while to make.
         check_memory(array_bytes)?;
         let grid = self.shape.grid()?;
@@ -98,21 +106,22 @@ impl Plans {
         Ok(reports)
     }
 
-    /// Adds the operator sets and the limits to the header of an output.
     pub fn record(&self, metadata: Metadata) -> Metadata {
-        let names: Vec<_> = self.0.iter().map(set_name).collect();
-        let plan = &self.0[0].plan;
-        let metadata = metadata
-            .text("OPERATOR", &names.join(", "), "operator sets")
-            .integer("LMAX", plan.lmax() as i64, "largest degree of the transform")
-            .integer("MMAX", plan.mmax() as i64, "largest order of the transform");
-        let tolerances = self.0.iter().filter_map(|each| Some(each.plan.operators()?.recipe().tolerance()));
-        match tolerances.reduce(f64::max) {
-            Some(tolerance) => {
-                metadata.real("TOLERANC", tolerance, "relative error of the operators, at most")
-            }
-            None => metadata,
-        }
+        let sets = self.0.iter().map(|each| Some((set_name(each), each.plan.operators()?.recipe())));
+        record(metadata, self.0[0].plan.layout(), sets.collect())
+    }
+}
+
+/// Adds the limits, and each plan's operator set, to the header of an output.
+pub fn record(metadata: Metadata, layout: &AlmLayout, sets: Vec<Option<(String, &Recipe)>>) -> Metadata {
+    let names: Vec<_> = sets.iter().map(|set| set.as_ref().map_or("none", |(name, _)| name)).collect();
+    let metadata = metadata
+        .text("OPERATOR", &names.join(", "), "operator sets")
+        .integer("LMAX", layout.lmax() as i64, "largest degree of the transform")
+        .integer("MMAX", layout.orders().end as i64 - 1, "largest order of the transform");
+    match sets.iter().flatten().map(|(_, recipe)| recipe.tolerance()).reduce(f64::max) {
+        Some(tolerance) => metadata.real("TOLERANC", tolerance, "relative error of the operators, at most"),
+        None => metadata,
     }
 }
 

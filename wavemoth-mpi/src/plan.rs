@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wavemoth_core::{AlmLayout, Analysis, Complex, Convergence, DistributedPlan, Grid, Real};
+use wavemoth_core::{AlmLayout, Analysis, Complex, Convergence, DistributedPlan, Grid, Placement, Real};
 use wavemoth_store::{Manifest, Note};
 
 use crate::{Error, Ranks, Result};
@@ -15,6 +15,7 @@ use crate::{Error, Ranks, Result};
 pub struct RankPlan {
     pub(crate) ranks: Ranks,
     pub(crate) part: DistributedPlan,
+    pub(crate) spin: usize,
     pub(crate) set: Option<Manifest>,
     pub(crate) notes: Vec<Note>,
 }
@@ -45,7 +46,7 @@ impl RankPlan {
         self.part.layout()
     }
 
-    /// This rank's rings, as rising indices into the grid's.
+    /// This rank's rings, as rising indices into the grid's. They are the same for every spin.
     pub fn rings(&self) -> &[usize] {
         self.part.rings()
     }
@@ -59,6 +60,16 @@ impl RankPlan {
         }
         let belts = self.rings().chunk_by(|ring, next| ring + 1 == *next);
         belts.map(|belt| starts[belt[0]]..starts[belt[0] + belt.len()]).collect()
+    }
+
+    /// The spin.
+    pub fn spin(&self) -> usize {
+        self.spin
+    }
+
+    /// Where this rank's operators lie. See [`Plan::placement`](wavemoth_core::Plan::placement).
+    pub fn placement(&self) -> Placement {
+        self.part.placement()
     }
 
     /// The whole grid.

@@ -41,8 +41,7 @@ impl<'a> Planner<'a> {
     /// its settings give the threads and the instruction set. Default: the builder's operators, or
     /// direct mode.
     pub fn store(self, store: &'a Store) -> Self {
-        let builder = self.builder.threads(store.settings().threads()).simd(store.settings().simd());
-        Self { builder, store: Some(store), ..self }
+        Self { builder: store.settings().apply_to(self.builder), store: Some(store), ..self }
     }
 
     /// How far the store goes for operators. Default: `Auto`.
@@ -73,7 +72,8 @@ impl<'a> Planner<'a> {
         let part = ranks.agree(part.map_err(Error::from))?;
         // Operators that came with the builder show only in how they divide the orders.
         ranks.check_adjoining(part.layout().orders())?;
-        Ok(RankPlan { ranks: ranks.clone(), part, set, notes })
+        notes.extend(part.notes().iter().map(|cause| Note::NotPlaced { cause: cause.clone() }));
+        Ok(RankPlan { ranks: ranks.clone(), part, spin: wanted.spin(), set, notes })
     }
 
     fn operators(&self, store: &Store, wanted: &Recipe, notes: &mut Vec<Note>) -> Result<Option<Loaded>> {
@@ -100,7 +100,8 @@ impl<'a> Planner<'a> {
         let begun = self.chosen_by_first(|| Ok(silent.choose(wanted, Mode::Require).ok().flatten()))?;
         let Some(set) = begun else { return Ok(None) };
         let own = self.load(store, &set, Mode::None).map(Some);
-        let own = self.ranks.agree(own.or_else(|error| if is_absence(&error) { Ok(None) } else { Err(error) }))?;
+        let own =
+            self.ranks.agree(own.or_else(|error| if is_absence(&error) { Ok(None) } else { Err(error) }))?;
         let lacking = self.ranks.first_with(own.is_none());
         Ok(own.filter(|_| lacking.is_none()).map(|operators| (set, operators)))
     }

@@ -246,7 +246,7 @@ mod tests {
     #[test]
     fn placement_is_set_by_file_and_by_variable() {
         let placement = |config, variables| {
-            read(config, variables).0.map(|settings| (settings.numa(), settings.shard_access)).ok()
+            read(config, variables).0.map(|settings| (settings.numa, settings.shard_access)).ok()
         };
         let config = "numa = false\nshard_access = 'map'";
         assert_eq!(placement("", &[]), Some((true, ShardAccess::Auto)));

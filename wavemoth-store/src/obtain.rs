@@ -28,10 +28,7 @@ impl Store {
     /// Threads and the instruction set come from the store's [`Settings`](crate::Settings),
     /// whatever `builder` says of them.
     pub fn plan(&self, builder: PlanBuilder, request: &Request) -> Result<Prepared> {
-        let mut builder = builder.threads(self.settings.threads()).simd(self.settings.simd());
-        if !self.settings.numa() {
-            builder = builder.numa(false);
-        }
+        let mut builder = self.settings.apply_to(builder);
         // A plan that cannot be made should fail before any long work.
         builder.scratch_bytes()?;
         let mut wanted = builder.recipe();

@@ -8,7 +8,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use serde::Deserialize;
-use wavemoth_core::Simd;
+use wavemoth_core::{PlanBuilder, Simd};
 
 use crate::environment;
 use crate::error::{Error, Result};
@@ -67,6 +67,7 @@ pub struct Settings {
     pub(crate) ca_file: Option<PathBuf>,
     pub(crate) offline: bool,
     pub(crate) threads: Option<NonZero<usize>>,
+    pub(crate) cpu_sharers: usize,
     pub(crate) simd: Option<Simd>,
     pub(crate) shard_access: ShardAccess,
     pub(crate) numa: bool,
@@ -89,6 +90,7 @@ impl Settings {
             ca_file: None,
             offline: false,
             threads: None,
+            cpu_sharers: 1,
             simd: None,
             shard_access: ShardAccess::Auto,
             numa: true,
@@ -154,6 +156,12 @@ impl Settings {
         Self { shard_access, ..self }
     }
 
+    /// Says how many processes, such as MPI ranks, have the same CPUs. Unless the threads are set,
+    /// each takes its share of them.
+    pub fn with_cpu_sharers(self, processes: usize) -> Self {
+        Self { cpu_sharers: processes.max(1), ..self }
+    }
+
     /// Sets whether plans may pin their workers and place their operators on NUMA nodes.
     pub fn with_numa(self, numa: bool) -> Self {
         Self { numa, ..self }
@@ -199,14 +207,17 @@ impl Settings {
         self.offline
     }
 
-    /// Whether plans may pin their workers and place their operators on NUMA nodes.
-    pub fn numa(&self) -> bool {
-        self.numa
+    /// Gives a plan these threads and this instruction set, and turns off its NUMA placement if
+    /// that is off here.
+    pub fn apply_to(&self, builder: PlanBuilder) -> PlanBuilder {
+        let builder = builder.threads(self.threads()).simd(self.simd());
+        if self.numa { builder } else { builder.numa(false) }
     }
 
     /// The number of threads: as set, or else the CPUs that the process may use.
     pub fn threads(&self) -> usize {
-        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get)
+        let share = || NonZero::new(std::thread::available_parallelism().ok()?.get() / self.cpu_sharers);
+        self.threads.or_else(share).map_or(1, NonZero::get)
     }
 
     /// The instruction set: as set, or else the best that the CPU has.

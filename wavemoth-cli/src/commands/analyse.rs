@@ -23,22 +23,28 @@ pub struct Adjoint {
     #[command(flatten)]
     fields: FieldOptions,
     #[command(flatten)]
-    transform: TransformOptions,
+    pub transform: TransformOptions,
 }
 
 #[derive(Args, Debug)]
 pub struct Analyse {
     #[command(flatten)]
-    common: Adjoint,
+    pub common: Adjoint,
     #[command(flatten)]
-    analysis: AnalysisOptions,
+    pub analysis: AnalysisOptions,
 }
 
 /// What the options and the header of the input amount to.
-struct Job {
-    transform: Transform,
-    input: MapInput,
-    output: AlmOutput,
+pub struct Job {
+    pub transform: Transform,
+    pub input: MapInput,
+    pub output: AlmOutput,
+}
+
+impl Job {
+    pub fn bytes(&self) -> u64 {
+        self.input.bytes() + self.output.extent().bytes()
+    }
 }
 
 impl Adjoint {
@@ -51,7 +57,7 @@ impl Adjoint {
         job.output.write(session, &alm, plans.record(session.metadata()))
     }
 
-    fn resolve(&self, session: &Session) -> Result<Job> {
+    pub fn resolve(&self, session: &Session) -> Result<Job> {
         let options = &self.transform;
         let input =
             MapInput::new(session, Input::open(&self.input)?, &self.fields, &options.grid, options.lmax)?;
@@ -66,8 +72,7 @@ impl Adjoint {
 
     fn plan_and_read(&self, session: &Session, job: &Job, more_bytes: u64) -> Result<(Grid, Plans, Map)> {
         let Job { transform, input, output } = job;
-        let grid =
-            transform.grid_if_it_fits(session, input.bytes() + output.extent().bytes() + more_bytes)?;
+        let grid = transform.grid_if_it_fits(session, job.bytes() + more_bytes)?;
         output.preflight()?;
         let (plans, map) = session.plan_and_read(
             || transform.plan(session, &grid, &self.transform.operators),

@@ -17,6 +17,8 @@ use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+#[cfg(feature = "mpi")]
+pub use self::{analyse::Adjoint, store::Set, store::StoreCommand, synth::Synth};
 use crate::console::print_result;
 use crate::failure::Result;
 use crate::options::GlobalOptions;
@@ -31,13 +33,13 @@ use crate::session::Session;
   wavemoth synth --help")]
 pub struct Program {
     #[command(subcommand)]
-    command: Command,
+    pub command: Command,
     #[command(flatten)]
-    options: GlobalOptions,
+    pub options: GlobalOptions,
 }
 
-#[derive(Subcommand)]
-enum Command {
+#[derive(Subcommand, Debug)]
+pub enum Command {
     /// Make maps from coefficients
     #[command(
         visible_alias = "alm2map",
@@ -99,6 +101,20 @@ enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+impl Command {
+    /// The store's commands do not count: any number of them can run at once.
+    pub fn writes_files(&self) -> bool {
+        !matches!(self, Self::Info(_) | Self::Bench(_) | Self::Store(_) | Self::Completions { .. })
+    }
+
+    /// What ranks must agree on, unless each can run the command on its own.
+    #[cfg(feature = "mpi")]
+    pub fn job(&self) -> Option<String> {
+        let is_build = matches!(self, Self::Store(StoreCommand::Build { part: None, .. }));
+        (self.writes_files() || is_build).then(|| format!("{self:?}"))
+    }
 }
 
 impl Program {

@@ -25,21 +25,32 @@ pub struct Synth {
     #[command(flatten)]
     picture: PictureOption,
     #[command(flatten)]
-    transform: TransformOptions,
+    pub transform: TransformOptions,
 }
 
 /// What the options and the headers of the inputs amount to.
-struct Job {
-    transform: Transform,
-    files: Vec<(AlmInput, MapOutput)>,
+pub struct Job {
+    pub transform: Transform,
+    pub files: Vec<(AlmInput, MapOutput)>,
+}
+
+impl Job {
+    /// Of the largest input and its output.
+    pub fn bytes(&self) -> u64 {
+        let layout = &self.transform.layout;
+        self.files
+            .iter()
+            .map(|(input, output)| input.bytes(layout) + output.extent().bytes())
+            .max()
+            .unwrap_or(0)
+    }
 }
 
 impl Synth {
     pub fn run(&self, session: &Session) -> Result<()> {
-        let Job { transform, files } = self.resolve(session)?;
-        let layout = &transform.layout;
-        let bytes = files.iter().map(|(input, output)| input.bytes(layout) + output.extent().bytes()).max();
-        let grid = transform.grid_if_it_fits(session, bytes.unwrap_or(0))?;
+        let job = self.resolve(session)?;
+        let Job { transform, files } = &job;
+        let (layout, grid) = (&transform.layout, transform.grid_if_it_fits(session, job.bytes())?);
         MapOutput::preflight_all(files.iter().map(|(_, output)| output))?;
 
         let (plans, first) = session.plan_and_read(
@@ -58,7 +69,7 @@ impl Synth {
         })
     }
 
-    fn resolve(&self, session: &Session) -> Result<Job> {
+    pub fn resolve(&self, session: &Session) -> Result<Job> {
         let options = &self.transform;
         if self.inputs.len() > 1 {
             // Every input stays open. Where the limit cannot be raised, opening one too many says so.

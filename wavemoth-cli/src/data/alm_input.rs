@@ -17,7 +17,7 @@ pub struct AlmInput {
     /// What the file holds.
     pub own: AlmLayout,
     pub fields: Fields,
-    precision: Precision,
+    pub precision: Precision,
 }
 
 pub enum AlmSource {

@@ -28,7 +28,7 @@ pub struct MapInput {
     pub source: MapSource,
     pub shape: GridShape,
     pub fields: Fields,
-    precision: Precision,
+    pub precision: Precision,
 }
 
 pub enum MapSource {

@@ -10,6 +10,8 @@ mod outputs;
 mod picture;
 mod values;
 
+#[cfg(feature = "mpi")]
+pub use self::{alm_input::AlmSource, map_input::MapSource, npy_rows::NpyRows};
 pub use alm_input::AlmInput;
 pub use fields::{Field, Fields};
 pub use grid::GridShape;

@@ -15,7 +15,7 @@ pub struct MapOutput {
     pub fields: Fields,
     picture: Option<Output>,
     format: Format,
-    shape: GridShape,
+    pub shape: GridShape,
     precision: Precision,
 }
 
@@ -72,7 +72,7 @@ impl MapOutput {
         Some(writer.precision(self.precision).metadata(self.fields.record(metadata)))
     }
 
-    fn npy_writer(&self) -> NpyWriter<'static> {
+    pub fn npy_writer(&self) -> NpyWriter<'static> {
         NpyWriter::new(&[self.fields.axes.clone(), self.shape.axes()].concat()).precision(self.precision)
     }
 
@@ -125,7 +125,7 @@ pub struct AlmOutput {
     pub output: Output,
     pub fields: Fields,
     format: Format,
-    layout: AlmLayout,
+    pub layout: AlmLayout,
     precision: Precision,
 }
 
@@ -155,7 +155,7 @@ impl AlmOutput {
             .then(|| writer.precision(self.precision).metadata(self.fields.record(metadata)))
     }
 
-    fn npy_writer(&self) -> NpyWriter<'static> {
+    pub fn npy_writer(&self) -> NpyWriter<'static> {
         NpyWriter::new(&[&self.fields.axes[..], &[self.layout.len()]].concat()).precision(self.precision)
     }
 

@@ -29,7 +29,7 @@ pub(crate) use typed;
 /// The size of an array with one row for each field.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Extent {
-    rows: usize,
+    pub rows: usize,
     row_bytes: usize,
     precision: Precision,
 }

@@ -54,3 +54,21 @@ fn a_header_never_holds_a_mirrors_password() {
     let file = String::from_utf8_lossy(&fs::read(folder.path("map.fits")).unwrap()).into_owned();
     assert!(file.contains("wavemoth synth alm.fits") && !(file + &printed.err).contains("secret"));
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn copies_under_a_launcher_do_not_write_one_file() {
+    let folder = Folder::new();
+    let run =
+        |variable: &str, size: &str, line: &str| folder.command(line).env(variable, size).output().unwrap();
+    let synth = "synth alm.fits -o map.fits --nside 4 --overwrite";
+    for variable in ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"] {
+        let refused = run(variable, "4", synth);
+        assert_eq!(refused.status.code(), Some(2));
+        assert!(String::from_utf8_lossy(&refused.stderr).contains("--features mpi"));
+        assert!(!folder.path("map.fits").exists());
+    }
+    for (size, line) in [("1", synth), ("4", &format!("{synth} --no-mpi")), ("4", "info map.fits")] {
+        assert!(run("PMI_SIZE", size, line).status.success(), "{line}");
+    }
+}

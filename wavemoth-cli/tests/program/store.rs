@@ -14,7 +14,7 @@ fn each_mode_goes_as_far_as_it_may_and_a_larger_set_is_reused() {
     folder.exits(1, &format!("{SYNTH} --operators require"));
     assert_eq!(folder.json("store list --json"), serde_json::json!([]));
 
-    folder.run(&format!("{SYNTH} --operators build --lmax 40"));
+    folder.run(&format!("{SYNTH} --operators build --lmax 40 --mmax 40"));
     folder.run(&format!("{SYNTH} --operators require --tolerance 1e-6"));
     assert_eq!(folder.card("map.fits", "OPERATOR"), SET);
     assert!(relative_error(&folder.map("map.fits"), &direct) < 1e-13);

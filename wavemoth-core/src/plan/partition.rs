@@ -37,6 +37,8 @@ impl Partition {
     pub fn new(settings: &PlanBuilder, recipe: Option<&Recipe>, rank: usize, ranks: usize) -> Result<Self> {
         check_range("the number of ranks", ranks, 1, 1 << 24)?;
         check_range("the rank", rank, 0, ranks - 1)?;
+        // Costs are those of spin 0, so that T and Q, U fall to the same ranks.
+        let (own_groups, settings) = (Self::whole(settings).groups, &settings.clone().spin(0));
         let groups = Self::whole(settings).groups;
         let (width, end) = (task_width(recipe.map(Recipe::band_width)), settings.mmax + 1);
         // A set for a larger lmax costs what its needed part does.
@@ -45,7 +47,7 @@ impl Partition {
         let needed = needed.transpose()?;
         let task_cost = |task: usize| {
             let reached = groups.len() - groups.partition_point(|&live| live * LANES <= task * width);
-            let lines = (reached * width.min(end - task * width) * settings.basis().families()) as f64;
+            let lines = (reached * width.min(end - task * width)) as f64;
             let direct = || 6.0 * lines * settings.basis().term_count(settings.lmax, task * width) as f64;
             TRANSFER_COST * lines + needed.as_ref().map_or_else(direct, |set| set.band_cost(task) as f64)
         };
@@ -61,7 +63,7 @@ impl Partition {
         };
         let pairs =
             by_cost(&settings.grid.pairs().iter().zip(&groups).map(pair_cost).collect::<Vec<_>>(), ranks);
-        Ok(Self { rank, orders, pairs, groups })
+        Ok(Self { rank, orders, pairs, groups: own_groups })
     }
 
     pub fn ranks(&self) -> usize {

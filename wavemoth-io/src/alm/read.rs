@@ -71,6 +71,12 @@ impl<'a> AlmReader<'a> {
         self
     }
 
+    /// Reads only these of the chosen fields, to the same limits.
+    pub fn only(mut self, fields: std::ops::Range<usize>) -> Self {
+        self.chosen = self.chosen.into_iter().take(fields.end).skip(fields.start).collect();
+        self
+    }
+
     /// Uses up to this many threads; one by default.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = threads;

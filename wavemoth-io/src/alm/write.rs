@@ -9,6 +9,7 @@ use crate::positioned::write_at;
 use crate::{Metadata, Output, PendingFile, Precision, Real, parallel};
 use num_complex::Complex;
 use std::fs::File;
+use std::ops::Range;
 use std::path::Path;
 
 /// Beyond this, the headers would exceed what the reader allows.
@@ -72,7 +73,7 @@ impl AlmWriter {
     pub fn write<T: Real>(&self, output: &Output, values: &[Complex<T>]) -> Result<()> {
         let pending = self.begin(output)?;
         let orders: Vec<_> = (0..=self.extent.mmax).collect();
-        in_file(output.path(), || self.fill(pending.file(), &self.layout()?, &orders, values))?;
+        in_file(output.path(), || self.fill(pending.file(), &self.layout()?.data_starts, &orders, values))?;
         pending.commit()
     }
 
@@ -82,18 +83,22 @@ impl AlmWriter {
         begin_file(output, &in_file(output.path(), || self.layout())?)
     }
 
-    /// Writes some orders of each field, packed as [`AlmReader::orders`](crate::AlmReader::orders)
+    /// Writes some orders of some fields, packed as [`AlmReader::orders`](crate::AlmReader::orders)
     /// packs them, to the [`temporary_path`](PendingFile::temporary_path) of a file that a writer
     /// with the same settings has begun.
     pub fn write_orders<T: Real>(
         &self,
         temporary_path: &Path,
+        fields: Range<usize>,
         orders: &[usize],
         values: &[Complex<T>],
     ) -> Result<()> {
         in_file(temporary_path, || {
             let layout = self.layout()?;
-            write_part(temporary_path, layout.file_bytes, |file| self.fill(file, &layout, orders, values))
+            let tables = layout.data_starts.get(fields.clone()).ok_or_else(|| {
+                fault!(InvalidArgument, "fields {fields:?} are not among the file's {}", self.fields)
+            })?;
+            write_part(temporary_path, layout.file_bytes, |file| self.fill(file, tables, orders, values))
         })
     }
 
@@ -153,13 +158,13 @@ impl AlmWriter {
     fn fill<T: Real>(
         &self,
         file: &File,
-        layout: &TableLayout,
+        table_starts: &[u64],
         orders: &[usize],
         mut values: &[Complex<T>],
     ) -> Fallible<()> {
-        check_length(values.len(), self.extent.count_in(orders)? * self.fields as u64)?;
+        check_length(values.len(), self.extent.count_in(orders)? * table_starts.len() as u64)?;
         let (index_bytes, row_bytes) = (self.index_bytes(), self.row_bytes());
-        let jobs = (layout.data_starts.iter())
+        let jobs = (table_starts.iter())
             .flat_map(|&start| orders.iter().map(move |&order| (start, order)))
             .filter_map(|(start, order)| {
                 Some((start, order, values.split_off(..self.extent.degrees_in(order))?))

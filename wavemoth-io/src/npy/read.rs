@@ -94,7 +94,22 @@ impl NpyFile {
 
     /// As [`read`](Self::read), into `values`, which must hold [`value_count`](Self::value_count) of them.
     pub fn read_into<T: Element>(&self, values: &mut [T]) -> Result<()> {
-        in_file(self.path(), || self.fill(values, is_finite_as::<T::Part>))
+        in_file(self.path(), || self.fill(None, values, is_finite_as::<T::Part>))
+    }
+
+    /// Whether ranges can be read: the file is not compressed, and is in C order.
+    pub fn has_random_access(&self) -> bool {
+        self.compression() == Compression::None && !self.is_transposed()
+    }
+
+    /// Reads the elements from `first` on, if the file [has random access](Self::has_random_access).
+    pub fn read_range<T: Element>(&self, first: u64, values: &mut [T]) -> Result<()> {
+        in_file(self.path(), || self.fill(Some(first), values, is_finite_as::<T::Part>))
+    }
+
+    /// The same for pixels of a map, of which the missing ones are zeroed and recorded.
+    pub fn read_map_range<T: Real>(&self, first: u64, values: &mut [T]) -> Result<PixelMask> {
+        in_file(self.path(), || Ok(self.fill_map(Some(first), values, 1)?.remove(0)))
     }
 
     /// Reads a map of `fields` fields into new memory, with missing pixels zeroed and recorded.
@@ -115,20 +130,34 @@ impl NpyFile {
                     "an array of {count} values is not a map of {fields} fields"
                 ));
             }
-            self.fill(values, |value| value.is_nan() || is_finite_as::<T>(value))?;
-            let length = values.len() / fields;
-            let mut missing =
-                (0..fields).map(|_| PixelMask::none_missing(length)).collect::<Fallible<Vec<_>>>()?;
-            let jobs = values.chunks_mut(length).zip(&mut missing).flat_map(|(pixels, mask)| {
-                pixels.chunks_mut(STEP).zip(mask.words.chunks_mut(STEP / 64)).zip((0..).step_by(STEP))
-            });
-            parallel::for_each(self.threads, jobs, |copy: &mut Vec<f64>, ((pixels, words), first)| {
-                copy.clear();
-                copy.extend(pixels.iter().map(|&pixel| pixel.into()));
-                PixelRule::PLAIN.convert(first, copy, pixels, words)
-            })?;
+            let missing = self.fill_map(None, values, fields)?;
             Ok(MapReport::new(missing, (0..).map(|number| format!("field {number}")), Vec::new()))
         })
+    }
+
+    fn fill_map<T: Real>(
+        &self,
+        first: Option<u64>,
+        values: &mut [T],
+        fields: usize,
+    ) -> Fallible<Vec<PixelMask>> {
+        self.fill(first, values, |value| value.is_nan() || is_finite_as::<T>(value))?;
+        let length = values.len() / fields;
+        let mut missing =
+            (0..fields).map(|_| PixelMask::none_missing(length)).collect::<Fallible<Vec<_>>>()?;
+        let jobs = values.chunks_mut(length.max(1)).zip(&mut missing).flat_map(|(pixels, mask)| {
+            pixels.chunks_mut(STEP).zip(mask.words.chunks_mut(STEP / 64)).zip((0..).step_by(STEP))
+        });
+        parallel::for_each(self.threads, jobs, |copy: &mut Vec<f64>, ((pixels, words), first)| {
+            copy.clear();
+            copy.extend(pixels.iter().map(|&pixel| pixel.into()));
+            PixelRule::PLAIN.convert(first, copy, pixels, words)
+        })?;
+        Ok(missing)
+    }
+
+    fn is_transposed(&self) -> bool {
+        self.header.fortran_order && self.shape().len() > 1
     }
 
     fn check_element<T: Element>(&self) -> Fallible<()> {
@@ -138,20 +167,32 @@ impl NpyFile {
         Ok(())
     }
 
-    fn fill<T: Element>(&self, values: &mut [T], is_allowed: impl Fn(f64) -> bool + Sync) -> Fallible<()> {
+    /// Reads the elements from `first` on, or else all of them.
+    fn fill<T: Element>(
+        &self,
+        first: Option<u64>,
+        values: &mut [T],
+        is_allowed: impl Fn(f64) -> bool + Sync,
+    ) -> Fallible<()> {
         self.check_element::<T>()?;
-        check_length(values.len(), self.value_count())?;
-        let count = values.len();
+        match first.map(|first| first..first.saturating_add(values.len() as u64)) {
+            None => check_length(values.len(), self.value_count())?,
+            Some(range) if self.has_random_access() && range.end <= self.value_count() => {}
+            Some(range) => {
+                return Err(fault!(InvalidArgument, "elements {range:?} cannot be read on their own"));
+            }
+        }
+        let (skipped, count) = (first.unwrap_or(0) as usize, values.len());
         let parts: &mut [T::Part] = bytemuck::cast_slice_mut(values);
         let width = 1 + usize::from(T::IS_COMPLEX);
         let decode = |decoded: &mut Decoded, first: usize| {
-            self.decode(decoded, first, STEP.min(count - first), T::IS_COMPLEX)?;
+            self.decode(decoded, skipped + first, STEP.min(count - first), T::IS_COMPLEX)?;
             // Unlike a search, this fold has no early exit and vectorises.
             if decoded.parts.iter().fold(true, |all, &part| all & is_allowed(part)) {
                 return Ok(());
             }
             let position = decoded.parts.iter().position(|&part| !is_allowed(part)).unwrap_or(0);
-            let (element, value) = (first + position / width, decoded.parts[position]);
+            let (element, value) = (skipped + first + position / width, decoded.parts[position]);
             Err(fault!(
                 BadValue,
                 "element {element} of the file is {value:e}, which is not finite at this precision"
@@ -160,7 +201,7 @@ impl NpyFile {
         let store = |slots: &mut [T::Part], parts: &[f64]| {
             slots.iter_mut().zip(parts).for_each(|(slot, &part)| *slot = Real::from_f64(part));
         };
-        if self.header.fortran_order && self.shape().len() > 1 {
+        if self.is_transposed() {
             let (mut decoded, mut positions) = (Decoded::default(), FortranWalk::new(self.shape()));
             for first in (0..count).step_by(STEP) {
                 decode(&mut decoded, first)?;

@@ -4,9 +4,12 @@ use super::{Element, header};
 use crate::error::{Fallible, Result, check_length, fault, in_file};
 use crate::mask::{check_masks, marked};
 use crate::number::ByteOrder;
+use crate::output::write_part;
 use crate::parallel::{self, CHUNK_BYTES};
 use crate::positioned::write_at;
-use crate::{Output, PixelMask, Precision};
+use crate::{Output, PendingFile, PixelMask, Precision};
+use std::fs::File;
+use std::path::Path;
 
 /// Writes `.npy` arrays.
 #[derive(Clone, Debug)]
@@ -49,42 +52,73 @@ impl<'a> NpyWriter<'a> {
 
     /// Writes `values`, which are in C order.
     pub fn write<T: Element>(&self, output: &Output, values: &[T]) -> Result<()> {
-        let (header, data_bytes) = in_file(output.path(), || self.layout::<T>())?;
-        let pending = output.begin(header.len() as u64 + data_bytes)?;
+        let pending = self.begin::<T>(output)?;
         in_file(output.path(), || {
+            let (header, data_bytes) = self.layout::<T>()?;
             check_length(values.len(), data_bytes / self.element_bytes::<T>() as u64)?;
-            let parts: &[T::Part] = bytemuck::cast_slice(values);
-            let field_length = self.missing.first().map_or(parts.len(), PixelMask::pixels).max(1);
-            if !self.missing.is_empty() && (T::IS_COMPLEX || !parts.len().is_multiple_of(field_length)) {
-                return Err(fault!(
-                    InvalidArgument,
-                    "the array is not a real map with fields of {field_length} pixels"
-                ));
-            }
-            check_masks(self.missing, parts.len() / field_length, field_length)?;
-            write_at(pending.file(), 0, &header)?;
-            let (width, step) = (self.precision.bytes(), CHUNK_BYTES / 8);
-            let jobs = parts.chunks(field_length).enumerate().flat_map(|(field, parts)| {
-                parts.chunks(step).enumerate().map(move |(chunk, parts)| (field, chunk * step, parts))
-            });
-            parallel::for_each(self.threads, jobs, |bytes: &mut Vec<u8>, (field, first, parts)| {
-                bytes.resize(parts.len() * width, 0);
-                match crate::mask::mask_of(self.missing, field) {
-                    Some(mask) => {
-                        self.precision.encode(ByteOrder::Little, marked(parts, mask, first), bytes, width)?
-                    }
-                    None => self.precision.encode(
-                        ByteOrder::Little,
-                        parts.iter().map(|&part| part.into()),
-                        bytes,
-                        width,
-                    )?,
-                }
-                let offset = header.len() as u64 + (field * field_length + first) as u64 * width as u64;
-                Ok(write_at(pending.file(), offset, bytes)?)
-            })
+            self.fill(pending.file(), header.len() as u64, values)
         })?;
         pending.commit()
+    }
+
+    /// Creates the file of an array of `T` with its header only. Processes then call
+    /// [`write_range`](Self::write_range), and this one commits when all have finished.
+    pub fn begin<T: Element>(&self, output: &Output) -> Result<PendingFile> {
+        let (header, data_bytes) = in_file(output.path(), || self.layout::<T>())?;
+        let file_bytes = header.len() as u64 + data_bytes;
+        let pending = output.begin(file_bytes)?;
+        in_file(output.path(), || {
+            pending.file().set_len(file_bytes)?;
+            Ok(write_at(pending.file(), 0, &header)?)
+        })?;
+        Ok(pending)
+    }
+
+    /// Writes the elements from `first` on to the [`temporary_path`](PendingFile::temporary_path)
+    /// of a file that a writer with the same settings has begun.
+    pub fn write_range<T: Element>(&self, temporary_path: &Path, first: u64, values: &[T]) -> Result<()> {
+        in_file(temporary_path, || {
+            let ((header, data_bytes), width) = (self.layout::<T>()?, self.element_bytes::<T>() as u64);
+            let (range, start) = (first..first.saturating_add(values.len() as u64), header.len() as u64);
+            if range.end > data_bytes / width {
+                return Err(fault!(InvalidArgument, "elements {range:?} are not all in the array"));
+            }
+            write_part(temporary_path, start + data_bytes, |file| {
+                self.fill(file, start + first * width, values)
+            })
+        })
+    }
+
+    fn fill<T: Element>(&self, file: &File, start: u64, values: &[T]) -> Fallible<()> {
+        let parts: &[T::Part] = bytemuck::cast_slice(values);
+        let field_length = self.missing.first().map_or(parts.len(), PixelMask::pixels).max(1);
+        if !self.missing.is_empty() && (T::IS_COMPLEX || !parts.len().is_multiple_of(field_length)) {
+            return Err(fault!(
+                InvalidArgument,
+                "the array is not a real map with fields of {field_length} pixels"
+            ));
+        }
+        check_masks(self.missing, parts.len() / field_length, field_length)?;
+        let (width, step) = (self.precision.bytes(), CHUNK_BYTES / 8);
+        let jobs = parts.chunks(field_length).enumerate().flat_map(|(field, parts)| {
+            parts.chunks(step).enumerate().map(move |(chunk, parts)| (field, chunk * step, parts))
+        });
+        parallel::for_each(self.threads, jobs, |bytes: &mut Vec<u8>, (field, first, parts)| {
+            bytes.resize(parts.len() * width, 0);
+            match crate::mask::mask_of(self.missing, field) {
+                Some(mask) => {
+                    self.precision.encode(ByteOrder::Little, marked(parts, mask, first), bytes, width)?
+                }
+                None => self.precision.encode(
+                    ByteOrder::Little,
+                    parts.iter().map(|&part| part.into()),
+                    bytes,
+                    width,
+                )?,
+            }
+            let offset = start + (field * field_length + first) as u64 * width as u64;
+            Ok(write_at(file, offset, bytes)?)
+        })
     }
 
     fn element_bytes<T: Element>(&self) -> usize {

@@ -148,7 +148,7 @@ fn coefficients_read_back_and_orders_add_up_to_the_whole_file() {
         let pending = writer.begin(&parts).unwrap();
         for orders in [&[5, 0, 2][..], &[], &[1, 3, 4]] {
             let modes = orders.iter().flat_map(|&m| (m..=20).map(move |l| (l, m))).collect();
-            writer.write_orders(pending.temporary_path(), orders, &fields(modes)).unwrap();
+            writer.write_orders(pending.temporary_path(), 0..3, orders, &fields(modes)).unwrap();
         }
         pending.commit().unwrap();
         assert!(fs::read(whole.path()).unwrap() == fs::read(parts.path()).unwrap());

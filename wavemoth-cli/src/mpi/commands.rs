@@ -1,0 +1,120 @@
+//! `synth`, `adjoint`, `analyse` and `store build`, as one rank runs them.
+
+use std::time::Instant;
+
+use wavemoth_core::{Complex, Grid};
+use wavemoth_io::Metadata;
+use wavemoth_mpi::RankPlan;
+use wavemoth_store::Mode;
+
+use super::Rank;
+use super::part::Part;
+use crate::commands::{Adjoint, Set, Synth};
+use crate::data::{MapOutput, typed};
+use crate::failure::Result;
+use crate::options::{AnalysisOptions, OperatorOptions};
+use crate::transform::Transform;
+
+/// This rank's plans, one for each spin of a job. They all have the same rings.
+pub struct RankPlans(Vec<RankPlan>);
+
+impl RankPlans {
+    pub fn of_spin(&self, spin: usize) -> &RankPlan {
+        self.0.iter().find(|plan| plan.spin() == spin).expect("each spin of a job is planned")
+    }
+
+    pub fn any(&self) -> &RankPlan {
+        &self.0[0]
+    }
+
+    fn record(&self, transform: &Transform, metadata: Metadata) -> Metadata {
+        let sets = self.0.iter().map(|plan| plan.set().map(|set| (set.name().into(), set.recipe())));
+        crate::transform::record(metadata, &transform.layout, sets.collect())
+    }
+}
+
+impl Rank<'_> {
+    pub fn synthesise(&self, command: &Synth) -> Result<()> {
+        let job = self.ranks.agree(command.resolve(self.session))?;
+        let (transform, layout) = (&job.transform, &job.transform.layout);
+        let grid = self.grid_if_it_fits(transform, job.bytes())?;
+        self.on_first(|| MapOutput::preflight_all(job.files.iter().map(|(_, output)| output)))?;
+        let plans = self.plan(transform, &grid, &command.transform.operators)?;
+        self.session.console.for_each("synthesising", job.files.iter(), |(input, output)| {
+            let parts = self.read_alm(input, layout, &plans)?;
+            let map = Part::of_map(plans.any(), input.fields.len(), command.transform.dtype);
+            let mut map = self.ranks.agree(map)?;
+            for ((spin, rows), Part { values: alm, .. }) in input.fields.groups().zip(parts) {
+                typed!(alm => A, typed!(map.values => M, {
+                    plans.of_spin(spin).synthesis(alm.all::<Complex<A>>(), map.values.rows_mut::<M>(rows))
+                }))?;
+            }
+            self.write_map(output, &grid, &map, plans.record(transform, self.session.metadata()))
+        })
+    }
+
+    /// The adjoint, without `analysis`.
+    pub fn analyse(&self, command: &Adjoint, analysis: Option<&AnalysisOptions>) -> Result<()> {
+        let job = self.ranks.agree(command.resolve(self.session))?;
+        let (transform, fields, options) = (&job.transform, &job.input.fields, &command.transform);
+        let more_bytes = analysis.map_or(0, |analysis| analysis.bytes(transform));
+        let grid = self.grid_if_it_fits(transform, job.bytes() + more_bytes)?;
+        self.on_first(|| job.output.preflight())?;
+        let plans = self.plan(transform, &grid, &options.operators)?;
+        let map = self.read_map(&job.input, &plans)?.values;
+        let (mut parts, mut reports) = (Vec::new(), Vec::new());
+        for (spin, rows) in fields.groups() {
+            let plan = plans.of_spin(spin);
+            let mut alm =
+                self.ranks.agree(Part::of_alm(plan, &transform.layout, rows.clone(), options.dtype))?;
+            typed!(alm.values => A, typed!(map => M, {
+                let (map, alm) = (map.rows::<M>(rows), alm.values.all_mut::<Complex<A>>());
+                match analysis {
+                    Some(analysis) => reports.extend(plan.analysis(map, alm, analysis.method(&options.operators))?),
+                    None => plan.adjoint_synthesis(map, alm)?,
+                }
+            }));
+            parts.push(alm);
+        }
+        drop(map);
+        let mut metadata = plans.record(transform, self.session.metadata());
+        if let Some(analysis) = analysis {
+            // The reports are the same on every rank, and so is the verdict.
+            analysis.report(
+                self.session,
+                job.input.path(),
+                fields,
+                (&grid, transform.layout.lmax()),
+                &reports,
+            )?;
+            metadata = analysis.record(metadata, &reports);
+        }
+        self.write_alm(&job.output, &plans, &parts, metadata)
+    }
+
+    pub fn build(&self, set: &Set) -> Result<()> {
+        let (start, set) = (Instant::now(), self.ranks.agree(set.manifest(self.session))?);
+        self.session.with_store(|store| Ok(self.ranks.obtain(store, &set, Mode::Build)))??;
+        self.session.console.done(format_args!(
+            "each of {} ranks has its shards of {}, after {:.1} s",
+            self.ranks.count(),
+            set.name(),
+            start.elapsed().as_secs_f64()
+        ))
+    }
+
+    fn grid_if_it_fits(&self, transform: &Transform, array_bytes: u64) -> Result<Grid> {
+        self.ranks.agree(transform.grid_if_part_fits(self.session, array_bytes, self.machine_share))
+    }
+
+    fn plan(&self, transform: &Transform, grid: &Grid, options: &OperatorOptions) -> Result<RankPlans> {
+        let plan = |&spin| {
+            let planner = self.ranks.planner(transform.builder(self.session, grid, spin).nested(false));
+            let planner = planner.mode(options.operators).tolerance(options.tolerance);
+            let plan = self.session.with_store(|store| Ok(planner.store(store).build()))??;
+            plan.notes().iter().for_each(|note| self.session.console.warn(note));
+            Ok(plan)
+        };
+        Ok(RankPlans(transform.spins.iter().map(plan).collect::<Result<_>>()?))
+    }
+}

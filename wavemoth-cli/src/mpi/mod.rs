@@ -1,0 +1,94 @@
+//! The commands that run across the ranks of an MPI launcher.
+//!
+//! Every step that can fail on one rank alone passes through [`Ranks::agree`], so that all ranks
+//! end together. The first rank speaks for them all.
+
+mod commands;
+mod part;
+mod read;
+mod write;
+
+use std::ffi::OsString;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use wavemoth_mpi::mpi::traits::Communicator;
+use wavemoth_mpi::{Ranks, mpi};
+
+use crate::commands::{Command, Program, StoreCommand};
+use crate::failure::{Failure, Result, failed, usage};
+use crate::session::Session;
+
+/// One rank's view of a command.
+struct Rank<'a> {
+    ranks: &'a Ranks,
+    session: &'a Session,
+    /// The part of all ranks that run on this machine.
+    machine_share: f64,
+}
+
+impl Rank<'_> {
+    fn is_first(&self) -> bool {
+        self.ranks.rank() == 0
+    }
+
+    /// Runs `step` on the first rank, and fails on all if it does.
+    fn on_first<T>(&self, step: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+        self.ranks.agree(self.is_first().then(step).transpose())
+    }
+}
+
+/// Returns the exit code.
+pub fn run(program: Program, args: &[OsString], copies: usize) -> u8 {
+    let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else {
+        return failed!("MPI has been started before; add --no-mpi").report();
+    };
+    let world = universe.world();
+    let ranks = Ranks::new(&world);
+    // A rank that unwound into the end of MPI would wait there for the others.
+    let outcome = catch_unwind(AssertUnwindSafe(|| run_command(&ranks, program, args, copies)));
+    match outcome.unwrap_or_else(|_| world.abort(1)) {
+        Ok(()) => 0,
+        Err(failure) if ranks.rank() == 0 => failure.report(),
+        Err(failure) => failure.exit_code(),
+    }
+}
+
+fn run_command(ranks: &Ranks, program: Program, args: &[OsString], copies: usize) -> Result<()> {
+    if ranks.count() != copies {
+        return Err(failed!(
+            "{copies} copies were started, but MPI joins {}; use the launcher of the MPI library that this \
+             program was built with, or the right `srun --mpi`",
+            ranks.count()
+        ));
+    }
+    if ranks.alike(program.command.job()).contains(&false) {
+        return Err(usage!("the ranks were given different commands; add --no-mpi to run each on its own"));
+    }
+    let host = mpi::environment::processor_name().ok();
+    let count = |alike: Vec<bool>| alike.into_iter().filter(|&is_alike| is_alike).count();
+    let (on_machine, on_cpus) = (count(ranks.alike(&host)), count(ranks.alike((&host, allowed_cpus()))));
+    let session = ranks.agree(Session::of_rank(program.options, args, ranks.rank() == 0, on_cpus))?;
+    let rank = Rank { ranks, session: &session, machine_share: on_machine as f64 / copies as f64 };
+    match &program.command {
+        Command::Synth(command) => rank.synthesise(command),
+        Command::Adjoint(command) => rank.analyse(command, None),
+        Command::Analyse(command) => rank.analyse(&command.common, Some(&command.analysis)),
+        Command::Store(StoreCommand::Build { set, part: None }) => rank.build(set),
+        _ => Err(crate::launcher::refusal(copies)),
+    }
+}
+
+fn allowed_cpus() -> Option<String> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status.lines().find(|line| line.starts_with("Cpus_allowed_list:")).map(Into::into)
+}
+
+impl From<wavemoth_mpi::Error> for Failure {
+    fn from(error: wavemoth_mpi::Error) -> Self {
+        match error {
+            wavemoth_mpi::Error::Core(error) => error.into(),
+            wavemoth_mpi::Error::Store(error) => error.into(),
+            _ => failed!("{error}"),
+        }
+    }
+}
