@@ -1,9 +1,9 @@
 """Inputs, alternating timings and tables, for all parts of the benchmark."""
 
+import functools
 import json
 import statistics
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -17,10 +17,12 @@ import wavemoth
 Array = NDArray[Any]
 Call = Callable[[], object]
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
-PROGRAM = [sys.executable, "-m", "wavemoth"]
+ROOT = Path(__file__).resolve().parent.parent
+DOCS = ROOT / "docs"
+THREADS = 2
+COMPARISON = ["Comparison", "This", "That", "Ratio", "Target"]
 
-MIN_ROUNDS = 3
+MIN_ROUNDS = 5
 MAX_ROUNDS = 201
 SECONDS_PER_CASE = 3.0
 
@@ -64,9 +66,31 @@ def relative_error(found: Array, expected: Array) -> float:
     return float(np.sqrt(squares[0] / squares[1]))
 
 
+def output_of(*command: object) -> str:
+    words = [str(word) for word in command]
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@functools.cache
+def built(name: str) -> Path:
+    """A program or example of this checkout, in a release build with MPI."""
+    options = "--release --workspace --exclude wavemoth-py --features wavemoth-cli/mpi --bins --examples"
+    lines = output_of(
+        "cargo",
+        "build",
+        "--manifest-path",
+        ROOT / "Cargo.toml",
+        *options.split(),
+        "--quiet",
+        "--message-format",
+        "json",
+    )
+    paths = (Path(json.loads(line).get("executable") or "") for line in lines.splitlines())
+    return next(path for path in paths if path.name == name)
+
+
 def program_json(*arguments: object) -> Any:
-    command = [*PROGRAM, *map(str, arguments), "--json", "--quiet"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    return json.loads(output_of(built("wavemoth"), *arguments, "--json", "--quiet"))
 
 
 def duration(value: float) -> str:
@@ -79,6 +103,15 @@ def size(count: float) -> str:
 
 def verdict(target: object, met: bool) -> str:
     return f"{target}" if met else f"{target}, **missed**"
+
+
+def compared(
+    label: str, values: Sequence[float], show: Callable[[float], str], target: str, limit: float
+) -> list[object]:
+    """A row under COMPARISON. `target` says whether the ratio is to be "at least" or "at most" `limit`."""
+    ratio = values[0] / values[1]
+    met = ratio >= limit if target == "at least" else ratio <= limit
+    return [label, *map(show, values), f"**{ratio:.2f}**", verdict(f"{target} {limit:g}", met)]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

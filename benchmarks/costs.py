@@ -9,11 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import peers
-from common import alternate, duration, size, table, verdict, white_alm
+from common import THREADS, alternate, duration, size, table, verdict, white_alm
 
 import wavemoth
 
-THREADS = 2
 MAX_BYTES = {4096: 0.9e9, 8192: 4.2e9}
 MAX_BUILD_SYNTHESES = 30
 MAX_START_SYNTHESES = {4096: 0.7}

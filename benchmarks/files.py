@@ -1,23 +1,19 @@
-"""Times `wavemoth synth` and `wavemoth spectrum` against the equivalent healpy scripts.
+"""`wavemoth synth` and `wavemoth spectrum` against the equivalent healpy scripts, as whole processes."""
 
-Each run is a whole process, from file to file, on one scalar field in f64, with the inputs in the
-page cache and the operator set stored (it is built first if need be). The two programs alternate,
-and the best time counts. Peak memory is the largest resident size, less the mapped operators.
-The program flushes its output to disk, and healpy does not.
-"""
-
-import argparse
-import json
+import contextlib
 import os
-import subprocess
+import statistics
 import sys
 import tempfile
 import time
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-TARGET_SPEED_UP = 4.0
-LARGEST_DIFFERENCE = 1e-10
+import healpy
+from astropy.io import fits
+from common import built, compared, duration, output_of, program_json, relative_error, size
+
+ROUNDS = 3
 SYNTH = """import sys, healpy, numpy
 alm, output, nside = sys.argv[1:]
 healpy.write_map(output, healpy.alm2map(healpy.read_alm(alm), int(nside)), dtype=numpy.float64)
@@ -26,125 +22,66 @@ SPECTRUM = """import sys, healpy
 sky, output, lmax = sys.argv[1:]
 healpy.write_cl(output, healpy.anafast(healpy.read_map(sky), lmax=int(lmax), iter=3))
 """
-# In a process of its own, since a child's peak memory is never reported as less than its parent's.
-COMPARE = """import sys, healpy, numpy
-from astropy.io import fits
-reader, ours, theirs = sys.argv[1:]
-found, expected = (getattr(healpy, reader)(path) for path in (ours, theirs))
-print(numpy.linalg.norm(found - expected) / numpy.linalg.norm(expected), fits.getval(ours, "OPERATOR", 1))
-"""
 
 
-@dataclass
-class Result:
-    command: str
-    operator_set: str
-    seconds: float
-    healpy_seconds: float
-    speed_up: float
-    peak_bytes: int
-    operator_bytes: int
-    healpy_peak_bytes: int
-    memory_ratio: float
-    difference: float
+def measured(command: Sequence[object], peaks: Path) -> list[object]:
+    """The command under GNU time, which appends its peak resident KiB to `peaks`."""
+    return ["time", "--format", "%M", "--append", "--output", peaks, *command]
 
 
-def output_of(*command: object) -> str:
-    return subprocess.run(
-        [str(word) for word in command], check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
-
-
-def measure(command: list[object], output: Path) -> tuple[float, int]:
-    """The seconds and the peak resident bytes of one process."""
-    output.unlink(missing_ok=True)
+def run_process(
+    command: Sequence[object], output: Path, launcher: Sequence[object] = ()
+) -> tuple[float, int]:
+    """The seconds, and the peak resident bytes of the largest process that the launcher starts."""
+    peaks = output.with_name("peaks")
+    for path in (output, peaks):
+        path.unlink(missing_ok=True)
     os.sync()  # So that no run pays for the writes of the one before.
-    words = [str(word) for word in command]
     start = time.perf_counter()
-    _, status, usage = os.wait4(os.posix_spawnp(words[0], words, os.environ), 0)
-    seconds = time.perf_counter() - start
-    if status != 0:
-        sys.exit(f"{words[0]} failed")
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    output_of(*launcher, *measured(command, peaks))
+    return time.perf_counter() - start, 1024 * max(map(int, peaks.read_text().split()))
 
 
-def compare(arguments: argparse.Namespace, command: str, source: Path) -> Result:
-    script, reader, option, size = {
-        "synth": (SYNTH, "read_map", "--nside", arguments.nside),
-        "spectrum": (SPECTRUM, "read_cl", "--lmax", arguments.lmax),
+@contextlib.contextmanager
+def white_sky(lmax: int) -> Iterator[tuple[Path, Path]]:
+    """Files of coefficients and of their map, with the operator set stored."""
+    with tempfile.TemporaryDirectory() as folder:
+        spectrum, alm, sky = (Path(folder, name) for name in ("white.txt", "alm.fits", "map.fits"))
+        spectrum.write_text("# l Cl_TT\n" + "".join(f"{l} 1\n" for l in range(lmax + 1)))
+        sizes = ["--nside", lmax // 2, "--lmax", lmax]
+        output_of(built("wavemoth"), "store", "build", *sizes)
+        output_of(built("wavemoth"), "simulate", spectrum, "-o", sky, "--alm", alm, "--seed", 1, *sizes)
+        yield alm, sky
+
+
+def compare(command: str, source: Path, lmax: int) -> Iterator[list[object]]:
+    script, read, option, value = {
+        "synth": (SYNTH, healpy.read_map, "--nside", lmax // 2),
+        "spectrum": (SPECTRUM, healpy.read_cl, "--lmax", lmax),
     }[command]
     ours, theirs = source.with_name("ours.fits"), source.with_name("healpy.fits")
-    program = [
-        arguments.program,
-        command,
-        source,
-        "-o",
-        ours,
-        option,
+    program = [built("wavemoth"), command, source, "-o", ours, option, value, "--operators", "require", "-q"]
+    peer = [sys.executable, "-c", script, source, theirs, value]
+    runs = [(*run_process(program, ours), *run_process(peer, theirs)) for _ in range(ROUNDS)]
+    seconds, peak, peer_seconds, peer_peak = map(statistics.median, zip(*runs, strict=True))
+
+    difference = relative_error(read(ours), read(theirs))
+    if not difference < 1e-10:
+        sys.exit(f"{command} differs from healpy by {difference:.1e}")
+    operators = program_json("store", "show", fits.getval(ours, "OPERATOR", 1))["size"]
+    yield compared(
+        f"a healpy script, and `wavemoth {command}`", [peer_seconds, seconds], duration, "at least", 4
+    )
+    yield compared(
+        f"memory of `wavemoth {command}` beside the operators, and of the script",
+        [peak - operators, peer_peak],
         size,
-        "--operators",
-        "require",
-        "--quiet",
-    ]
-    healpy = [sys.executable, "-c", script, source, theirs, size]
-    runs = [(*measure(program, ours), *measure(healpy, theirs)) for _ in range(arguments.repeat)]
-    seconds, healpy_seconds = min(run[0] for run in runs), min(run[2] for run in runs)
-    peak, healpy_peak = max(run[1] for run in runs), max(run[3] for run in runs)
-
-    difference, name = output_of(sys.executable, "-c", COMPARE, reader, ours, theirs).split()
-    if not float(difference) < LARGEST_DIFFERENCE:
-        sys.exit(f"{command} differs from healpy by {difference}")
-    operators = json.loads(output_of(arguments.program, "store", "show", name, "--json"))["size"]
-    return Result(
-        command=command,
-        operator_set=name,
-        seconds=seconds,
-        healpy_seconds=healpy_seconds,
-        speed_up=healpy_seconds / seconds,
-        peak_bytes=peak,
-        operator_bytes=operators,
-        healpy_peak_bytes=healpy_peak,
-        memory_ratio=(peak - operators) / healpy_peak,
-        difference=float(difference),
+        "at most",
+        1,
     )
 
 
-def describe(result: Result) -> str:
-    verdict = "met" if result.speed_up >= TARGET_SPEED_UP and result.memory_ratio <= 1 else "MISSED"
-    return (
-        f"{result.command}: {result.seconds:.2f} s against {result.healpy_seconds:.2f} s, "
-        f"{result.speed_up:.1f} times faster; {(result.peak_bytes - result.operator_bytes) / 1e6:.0f} MB "
-        f"beside the operators against {result.healpy_peak_bytes / 1e6:.0f} MB, {result.memory_ratio:.2f} "
-        f"times as much; difference {result.difference:.1e}; targets {verdict}"
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nside", type=int, default=2048)
-    parser.add_argument("--lmax", type=int, help="default: 2 nside")
-    parser.add_argument("--program", default="target/release/wavemoth")
-    parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--repeat", type=int, default=3)
-    parser.add_argument("--folder", type=Path, help="where the files go for a while; default: TMPDIR")
-    parser.add_argument("--json", action="store_true")
-    arguments = parser.parse_args()
-    arguments.lmax = 2 * arguments.nside if arguments.lmax is None else arguments.lmax
-    os.environ["WAVEMOTH_THREADS"] = os.environ["OMP_NUM_THREADS"] = str(arguments.threads)
-
-    with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
-        spectrum, alm, sky = (Path(folder, name) for name in ("white.txt", "alm.fits", "map.fits"))
-        spectrum.write_text("# l Cl_TT\n" + "".join(f"{l} 1\n" for l in range(arguments.lmax + 1)))
-        size = ["--nside", arguments.nside, "--lmax", arguments.lmax]
-        output_of(arguments.program, "store", "build", *size)
-        output_of(arguments.program, "simulate", spectrum, "-o", sky, "--alm", alm, "--seed", 1, *size)
-        results = [compare(arguments, "synth", alm), compare(arguments, "spectrum", sky)]
-    if arguments.json:
-        settings = {name: getattr(arguments, name) for name in ("nside", "lmax", "threads", "repeat")}
-        print(json.dumps(settings | {"results": [asdict(result) for result in results]}, indent=2))
-    else:
-        print(*map(describe, results), sep="\n")
-
-
-if __name__ == "__main__":
-    main()
+def rows(lmax: int) -> Iterator[list[object]]:
+    with white_sky(lmax) as (alm, sky):
+        yield from compare("synth", alm, lmax)
+        yield from compare("spectrum", sky, lmax)

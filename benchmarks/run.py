@@ -1,8 +1,7 @@
-"""Measures Wavemoth against its peers and its targets, and rewrites the tables of docs/performance.md.
+"""Measures Wavemoth against its peers and its targets, and rewrites the tables in docs/.
 
-It needs the wavemoth package, ducc0, healpy, shtns and matplotlib; 20 GB of memory and of disk; and a
-machine with nothing else to do. Missing operator sets are built in the usual store. With --max-lmax
-or --case the tables are only printed. The exit status is 1 if a target is missed.
+docs/performance.md says what it needs. Missing operator sets are built in the usual store. With
+--max-lmax or --case the tables are only printed. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -11,17 +10,23 @@ import re
 import sys
 
 # healpy reads this when it is imported.
-os.environ["OMP_NUM_THREADS"] = "2"
+os.environ["OMP_NUM_THREADS"] = os.environ["WAVEMOTH_THREADS"] = "2"
 
 import accuracy
+import bindings
 import costs
+import files
+import mirror
+import ranks
 import scaling
 import speed
-from common import DOCS
+from common import COMPARISON, DOCS, table
+
+PARTS = ["costs", "speed", "files", "bindings", "mirror", "ranks", "accuracy", "scaling", "projection"]
 
 
 def publish(part: str, text: str) -> None:
-    page = DOCS / "performance.md"
+    page = DOCS / ("mpi.md" if part == "projection" else "performance.md")
     pattern = re.compile(rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     updated, count = pattern.subn(lambda _: text + "\n", page.read_text())
     if count != 1:
@@ -31,22 +36,27 @@ def publish(part: str, text: str) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    names = ["costs", "speed", "accuracy", "scaling"]
-    parser.add_argument("--only", action="append", choices=names, help="run this part; can be repeated")
+    parser.add_argument("--only", action="append", choices=PARTS, help="run this part; can be repeated")
     parser.add_argument("--max-lmax", type=int, help="leave out larger cases")
     parser.add_argument(
         "--case", choices=sorted({case.label for case in speed.CASES}), help="of the speed table"
     )
     options = parser.parse_args()
     whole, limit = options.max_lmax is None and options.case is None, options.max_lmax or sys.maxsize
+    lmax = min(limit, 4096)
     parts = {
-        "speed": lambda: speed.run(limit, options.case, whole),
         "costs": lambda: costs.run(limit),
+        "speed": lambda: speed.run(limit, options.case, whole),
+        "files": lambda: table(COMPARISON, files.rows(lmax)),
+        "bindings": lambda: table(COMPARISON, bindings.rows(lmax)),
+        "mirror": lambda: table(COMPARISON, mirror.rows(lmax)),
+        "ranks": lambda: table(COMPARISON, ranks.rows(lmax)),
         "accuracy": lambda: accuracy.run(limit),
         "scaling": lambda: scaling.run(limit, whole),
+        "projection": lambda: ranks.projection() if whole else "",
     }
     missed = False
-    for name in options.only or (["speed"] if options.case else names):
+    for name in options.only or (["speed"] if options.case else PARTS):
         text = parts[name]()
         missed |= "missed" in text
         if whole:

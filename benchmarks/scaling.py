@@ -1,5 +1,6 @@
 """Sizes and operation counts from sampled bands, beside the 2012 paper's, and their growth."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,6 +23,7 @@ PAPER_MIB = {
 }
 
 
+@functools.cache
 def estimate(lmax: int, tolerance: float) -> dict[str, float]:
     return dict(
         program_json("store", "estimate", "--nside", lmax // 2, "--lmax", lmax, "--tolerance", tolerance)

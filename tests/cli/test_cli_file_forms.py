@@ -146,6 +146,6 @@ def test_our_text_spectra_are_read_as_our_fits_spectra_are(run, quantity):
     run("simulate -o D_l_C_l.fits --nside 8 --lmax 16 --seed 1", LCDM)
     run("spectrum D_l_C_l.fits -o cl.fits --lmax 16")
     run(f"spectrum D_l_C_l.fits -o cl.txt --lmax 16 --quantity {quantity}")
-    for name in ("cl.fits", "cl.txt"):
-        assert not run(f"simulate {name} -o {name}.npy --nside 8 --seed 2").stderr
-    assert error(np.load("cl.txt.npy"), np.load("cl.fits.npy")) < 1e-6
+    for ending in ("fits", "txt"):
+        assert not run(f"simulate cl.{ending} -o {ending}.npy --nside 8 --seed 2").stderr
+    assert error(np.load("txt.npy"), np.load("fits.npy")) < 1e-6

@@ -10,7 +10,7 @@ step_wheel() {
     venv/bin/pip install --quiet "${wheels[0]}[test]"
     cp -r "$repository/tests/python" tests
     cp "$repository/docs/python.md" tests
-    venv/bin/pytest -q tests -W error --doctest-glob '*.md'
+    venv/bin/pytest -q --tb=line tests -W error --doctest-glob '*.md'
 }
 
 step_c() {

@@ -180,13 +180,33 @@ def test_anafast_across_resolutions():
     compare("anafast", MAPS[0], random_maps(192), lmax=8)
 
 
-@pytest.mark.parametrize("extra", [*LIMITS, {"nest": True}, {"iter": 0}])
 @pytest.mark.parametrize(
     "beam", [*BEAMS, *({"beam_window": 0.9 ** np.arange(n), "fwhm": 1.0} for n in (9, 99))]
 )
 @pytest.mark.parametrize(("fields", "pol"), FIELDS)
-def test_smoothing(fields, pol, beam, extra):
-    compare("smoothing", with_holes(MAPS)[fields], pol=pol, **beam, **extra)
+class TestSmoothing:
+    @pytest.mark.parametrize("extra", [{}, {"lmax": 12}, {"iter": 0}])
+    def test_as_healpy(self, fields, pol, beam, extra):
+        compare("smoothing", with_holes(MAPS)[fields], pol=pol, **beam, **extra)
+
+    def test_nested_order(self, fields, pol, beam):
+        """With nest=True, healpy marks other pixels than the missing ones. Its RING result is right."""
+        maps, to_nested = with_holes(MAPS)[fields], healpy.nest2ring(NSIDE, np.arange(MAPS.shape[1]))
+        found = ours.smoothing(maps[..., to_nested], pol=pol, nest=True, **beam)
+        assert_same(found, healpy.smoothing(maps, pol=pol, **beam)[..., to_nested])
+        compare("smoothing", MAPS[fields], pol=pol, nest=True, **beam)
+
+    @pytest.mark.parametrize("limits", [{"lmax": 12, "mmax": 5}, {"mmax": 0}])
+    def test_few_orders(self, fields, pol, beam, limits):
+        """healpy's `smoothing` raises for most of these, so its three steps stand in."""
+        maps, both = with_holes(MAPS)[fields], {"lmax": 3 * NSIDE - 1} | limits
+        alms = healpy.map2alm(maps, pol=pol, **both)
+        if pol:
+            alms = healpy.smoothalm(alms, mmax=both["mmax"], **beam)
+        else:
+            alms = np.apply_along_axis(healpy.smoothalm, -1, alms, mmax=both["mmax"], **beam)
+        expected = np.where(maps == healpy.UNSEEN, maps, healpy.alm2map(alms, NSIDE, pol=pol, **both))
+        assert_same(ours.smoothing(maps, pol=pol, **beam, **limits), expected)
 
 
 @pytest.mark.parametrize("name", ["map2alm", "anafast", "smoothing"])

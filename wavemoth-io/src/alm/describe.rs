@@ -70,7 +70,9 @@ impl AlmFile {
                 },
             });
         }
-        if fields.iter().all(|field| field.role.is_none()) && fields.len() == 3 {
+        let are_scalars =
+            fits.tables.first().is_some_and(|table| matches!(table.header.count("SPIN"), Ok(Some(0))));
+        if fields.iter().all(|field| field.role.is_none()) && fields.len() == 3 && !are_scalars {
             for (field, role) in fields.iter_mut().zip([Role::Intensity, Role::E, Role::B]) {
                 field.role = Some(role);
             }
