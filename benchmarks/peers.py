@@ -42,12 +42,11 @@ def healpy_synthesis(plan: wavemoth.Plan, alm: Array, maps: Array) -> Call:
 
 
 def shtns_synthesis(plan: wavemoth.Plan, alm: Array, maps: Array) -> Call:
-    """SHTns on a Gauss-Legendre grid, after its own tuning."""
+    """SHTns on a Gauss-Legendre grid, after its own tuning. The map is transposed, which suits it best."""
     import shtns
 
     rings = plan.grid.rings
     shape = (len(rings), rings[0].pixel_count)
     peer = shtns.sht(plan.lmax, plan.mmax, 1, shtns.sht_orthonormal, plan.threads)
-    flags = shtns.sht_gauss_fly | shtns.SHT_PHI_CONTIGUOUS | shtns.SHT_SCALAR_ONLY
-    peer.set_grid(*shape, flags, 1e-14)
-    return lambda: peer.SH_to_spat(alm, maps.reshape(shape))
+    peer.set_grid(*shape, shtns.sht_gauss_fly | shtns.SHT_THETA_CONTIGUOUS | shtns.SHT_SCALAR_ONLY, 1e-14)
+    return lambda: peer.SH_to_spat(alm, maps.reshape(shape[::-1]))

@@ -115,6 +115,8 @@ def measure(case: Case, plan: wavemoth.Plan, direction: str) -> Result:
     peer = min(calls, key=times.__getitem__)
     if peer != list(calls)[-1]:
         calls[peer]()
+    if peer == "SHTns":
+        theirs = theirs.reshape(-1, len(plan.grid.rings)).T
     difference = relative_error(own, theirs)
     if not difference <= case.allowed_difference():
         raise SystemExit(f"{case}: {direction} differs from {peer} by {difference:.1e}")

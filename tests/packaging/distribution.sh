@@ -2,8 +2,8 @@
 # Every way of getting Wavemoth from source. Steps: header, docs, package, crate, install, pip, pip_git.
 # Those that take a git URL see the last commit, and not the working tree.
 source "$(dirname "$0")/common.sh"
-# Most steps compile the crates anew and run only tiny transforms, so optimising would not pay.
-export CARGO_TARGET_DIR=$CARGO_TARGET_DIR/packaging CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_PROFILE_DEV_DEBUG=false
+# As in the workspace, so that compiled dependencies serve outside it too.
+export CARGO_PROFILE_DEV_DEBUG=false
 url=file://$repository
 manifest=(--manifest-path "$repository/Cargo.toml")
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use crate::memory::{Cell, cells_f32, cells_f64};
+use crate::memory::{Cell, Coming, cells_f32, cells_f64, stream_f64};
 use crate::simd::{Block, prefetch};
 
 /// `f32` or `f64`: the precision of maps and coefficients. Sums are always made in `f64`.
@@ -101,6 +101,43 @@ impl<V> Arrays<V> {
     }
 }
 
+/// Where a slice starts, and the bytes of each of its numbers.
+pub(crate) trait Located: Copy {
+    fn location(self) -> (*const u8, usize);
+}
+
+fn location<T>(values: &[T]) -> (*const u8, usize) {
+    (values.as_ptr().cast(), size_of::<T>())
+}
+
+impl Located for Source<'_> {
+    fn location(self) -> (*const u8, usize) {
+        either!(Source(self), values => location(values))
+    }
+}
+
+impl Located for Target<'_> {
+    fn location(self) -> (*const u8, usize) {
+        either!(Target(self), cells => location(cells))
+    }
+}
+
+impl<V: Located> Arrays<V> {
+    /// Runs of `count` elements, each from an array and an element, which need not exist. An element
+    /// has `width` numbers.
+    pub fn coming<const N: usize>(
+        &self,
+        firsts: [(usize, usize); N],
+        count: usize,
+        width: usize,
+    ) -> Coming<N> {
+        let (start, number_bytes) = self.values.location();
+        let address =
+            |(array, element)| start.wrapping_add(self.position(array, element) * width * number_bytes);
+        Coming::new(firsts.map(address), count * self.element_stride * width * number_bytes)
+    }
+}
+
 #[allow(clippy::useless_conversion, reason = "each body serves f32 too")]
 impl Arrays<Source<'_>> {
     pub fn read(&self, array: usize, first: usize, target: &mut [f64]) {
@@ -120,19 +157,17 @@ impl Arrays<Source<'_>> {
         });
     }
 
-    /// Reads complex elements into one lane, and fetches those `ahead` further on.
-    pub fn read_lane(
-        &self,
-        array: usize,
-        first: usize,
-        ahead: isize,
-        lane: usize,
-        target: &mut [[Block; 2]],
-    ) {
+    /// The numbers from a complex element on, if they are doubles without gaps.
+    pub fn plain_from(&self, array: usize, first: usize) -> Option<&[f64]> {
+        let (Source::F64(values), 1) = (self.values, self.element_stride) else { return None };
+        Some(&values[2 * self.position(array, first)..])
+    }
+
+    /// Reads complex elements into one lane.
+    pub fn read_lane(&self, array: usize, first: usize, lane: usize, target: &mut [[Block; 2]]) {
         either!(Source(self.values), values => {
             let elements = values.as_chunks::<2>().0[self.position(array, first)..].iter();
             for ([re, im], element) in target.iter_mut().zip(elements.step_by(self.element_stride)) {
-                prefetch(std::ptr::from_ref(element).wrapping_offset(ahead * self.element_stride as isize));
                 (re[lane], im[lane]) = (element[0].into(), element[1].into());
             }
         });
@@ -140,9 +175,12 @@ impl Arrays<Source<'_>> {
 }
 
 impl Arrays<Target<'_>> {
-    pub fn write(&self, array: usize, first: usize, source: &[f64]) {
+    /// With `stream`, the values are not expected to stay in the cache.
+    pub fn write(&self, array: usize, first: usize, source: &[f64], stream: bool) {
         let start = self.position(array, first);
-        if self.element_stride == 1 {
+        if let (true, 1, Target::F64(cells)) = (stream, self.element_stride, self.values) {
+            stream_f64(&cells[start..start + source.len()], source);
+        } else if self.element_stride == 1 {
             either!(Target(self.values), cells => {
                 let (lines, tail) = cells[start..start + source.len()].as_chunks::<8>();
                 let (source_lines, source_tail) = source.as_chunks::<8>();
@@ -163,20 +201,11 @@ impl Arrays<Target<'_>> {
         });
     }
 
-    /// Writes or adds one lane to complex elements, and fetches those `ahead` further on.
-    pub fn write_lane(
-        &self,
-        array: usize,
-        first: usize,
-        ahead: isize,
-        lane: usize,
-        source: &[[Block; 2]],
-        add: bool,
-    ) {
+    /// Writes or adds one lane to complex elements.
+    pub fn write_lane(&self, array: usize, first: usize, lane: usize, source: &[[Block; 2]], add: bool) {
         either!(Target(self.values), cells => {
             let elements = cells.as_chunks::<2>().0[self.position(array, first)..].iter();
             for (parts, element) in source.iter().zip(elements.step_by(self.element_stride)) {
-                prefetch(std::ptr::from_ref(element).wrapping_offset(ahead * self.element_stride as isize));
                 for (cell, part) in element.iter().zip(parts) {
                     cell.set(if add { cell.get() + part[lane] } else { part[lane] });
                 }

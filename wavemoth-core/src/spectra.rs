@@ -27,10 +27,11 @@ pub(crate) struct Strip<'a> {
     pub columns: Columns<'a, Row>,
     /// The order of the strip's first lane.
     pub first_order: usize,
+    pub end_order: usize,
     pub depth: usize,
     pub stream: bool,
-    /// The adjoint sums here the squares of the coefficients that it finds, each m > 0 twice.
-    pub squares: f64,
+    /// The adjoint sums here the squares of the coefficients that it finds, by order, each m > 0 twice.
+    pub squares: &'a mut [f64],
 }
 
 /// Consecutive *channels* of a strip. A channel is one row per ring pair.

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::interpolate::{Interpolation, Parent, Wanted, anterpolate, interpolate};
 use super::{Body, Chunk, MAX_CHUNK, Node};
 use crate::legendre::{Basis, Input, Latitude, LeafRings, Output, Terms};
-use crate::memory::Buffer;
+use crate::memory::{Buffer, Coming};
 use crate::simd::{Block, LANES, finish_streaming};
 use crate::spectra::{Row, Strip, Window, ZERO_ROW};
 use crate::{Result, Simd};
@@ -38,7 +38,8 @@ pub(crate) struct Walk<'a> {
     pub latitudes: &'a [Latitude],
     pub root: &'a Node,
     pub blob: &'a [Block],
-    /// From the band's first order.
+    /// The band's first order, and those of its groups that are wanted.
+    pub first_order: usize,
     pub orders: Range<usize>,
     /// Subtrees beyond this many terms are skipped.
     pub terms: usize,
@@ -88,7 +89,7 @@ impl Walk<'_> {
                 let next = index.checked_sub(1).map_or(0..0, |next| self.root.chunks[next].inputs.clone());
                 pass.read_chunk(chunk, next, strip, stack, rows);
             }
-            strip.squares += pass.project(self.root, output, rows, stack, &mut scratch.leaf);
+            pass.project(self.root, output, rows, stack, strip, &mut scratch.leaf);
         }
         Ok(())
     }
@@ -192,6 +193,9 @@ impl Pass<'_> {
                         if family == 0 {
                             terms.read(self.walk.simd, input, map);
                         }
+                        // Leaves come from the top down.
+                        let array = map * self.walk.basis.families() + family;
+                        rings.coefficients = terms.coming(&input.arrays, array, input.layout, true);
                         terms.sum_leaf(self.walk.simd, family, rings, &mut rows[own]);
                     },
                 );
@@ -216,26 +220,33 @@ impl Pass<'_> {
         }
     }
 
-    /// The transpose of [`Self::evaluate`]. Returns the sum of what [`Terms::write`] does.
+    /// The transpose of [`Self::evaluate`].
     fn project(
         &self,
         node: &Node,
         output: &Output,
         rows: &[Row],
         stack: &mut [Row],
+        strip: &mut Strip,
         scratch: &mut LeafScratch,
-    ) -> f64 {
-        let mut squares = 0.0;
+    ) {
         let children = match &node.body {
             Body::Children(children) => children,
             Body::Leaf { pairs, seeds } => {
-                self.for_each_channel(node, pairs, *seeds, scratch, |terms, rings, map, family, own| {
-                    terms.project_leaf(self.walk.simd, family, rings, &rows[own]);
-                    if family + 1 == self.walk.basis.families() {
-                        squares += terms.write(output, map);
-                    }
-                });
-                return squares;
+                return self.for_each_channel(
+                    node,
+                    pairs,
+                    *seeds,
+                    scratch,
+                    |terms, rings, map, family, own| {
+                        let array = map * self.walk.basis.families() + family;
+                        rings.coefficients = terms.coming(&output.arrays, array, output.layout, false);
+                        terms.project_leaf(self.walk.simd, family, rings, &rows[own]);
+                        if family + 1 == self.walk.basis.families() {
+                            terms.write(output, map, strip);
+                        }
+                    },
+                );
             }
         };
         for child in self.needed(children).rev() {
@@ -259,9 +270,8 @@ impl Pass<'_> {
                     );
                 }
             }
-            squares += self.project(child, output, child_rows, stack, scratch);
+            self.project(child, output, child_rows, stack, strip, scratch);
         }
-        squares
     }
 
     /// Calls `visit(terms, rings, map, family, the channel's rows)` with the recurrence prepared.
@@ -271,7 +281,7 @@ impl Pass<'_> {
         pairs: &[u32],
         seeds: usize,
         scratch: &mut LeafScratch,
-        mut visit: impl FnMut(&mut Terms, &LeafRings, usize, usize, Range<usize>),
+        mut visit: impl FnMut(&mut Terms, &mut LeafRings, usize, usize, Range<usize>),
     ) {
         let Walk { simd, basis, latitudes, blob, .. } = *self.walk;
         let (count, families, depth) = (pairs.len(), basis.families(), self.window.slots.len());
@@ -286,12 +296,17 @@ impl Pass<'_> {
         for (nth, first) in groups {
             let terms = leaf.terms.start..leaf.terms.end.min(self.walk.terms);
             scratch.terms.prepare(simd, basis, first..(first + LANES).min(orders.end), terms);
-            let group = (first - self.walk.orders.start) / LANES;
+            let group = (first - self.walk.first_order) / LANES;
             for slot in 0..depth {
                 let (map, family, channel) = (slot / families, slot % families, nth * depth + slot);
                 let seeds = &seeds[(group * families + family) * count..][..count];
-                let rings = LeafRings { latitudes: &scratch.latitudes, seeds, ahead: self.ahead };
-                visit(&mut scratch.terms, &rings, map, family, channel * count..(channel + 1) * count);
+                let mut rings = LeafRings {
+                    latitudes: &scratch.latitudes,
+                    seeds,
+                    ahead: self.ahead,
+                    coefficients: Coming::NOTHING,
+                };
+                visit(&mut scratch.terms, &mut rings, map, family, channel * count..(channel + 1) * count);
             }
         }
     }

@@ -50,13 +50,20 @@ pub(super) fn run(
         latitudes: &latitudes,
         root: &root,
         blob,
+        first_order: orders.start,
         orders: orders.clone(),
         terms: extent.terms,
         aligned: true,
     };
     for columns in Ragged::new(&mut rows, &starts, families).strips([groups].into_iter()) {
-        let mut strip =
-            Strip { columns, first_order: orders.start, depth: families, stream: false, squares: 0.0 };
+        let mut strip = Strip {
+            columns,
+            first_order: orders.start,
+            end_order: orders.end,
+            depth: families,
+            stream: false,
+            squares: &mut [],
+        };
         walk.synthesise(&input, &mut strip, &mut WalkScratch::default())?;
     }
 

@@ -11,6 +11,7 @@ use num_complex::Complex;
 
 use crate::arrays::{Arrays, Source, Target};
 use crate::legendre::Basis;
+use crate::memory::Coming;
 use crate::simd::Block;
 use crate::spectra::{Row, ZERO_ROW};
 use crate::workers::Workers;
@@ -67,7 +68,7 @@ impl FourierScratch {
         });
         Views {
             spectrum,
-            work: Work { planes, interleaved: &mut self.interleaved },
+            work: Work { planes, interleaved: &mut self.interleaved, coming: Coming::NOTHING },
             pixels: [first, second],
             indices: &mut self.indices,
         }
@@ -193,19 +194,45 @@ impl FourierStage {
         line: &[Row],
         count: usize,
         maps: &Arrays<Target>,
+        stream: bool,
         scratch: &mut FourierScratch,
     ) {
         let mut views = scratch.views();
+        // The next pair's line follows this one, and is about as long.
+        let (next, half) = (line.as_ptr_range().end.cast::<u8>(), size_of_val(line) / 2);
+        views.work.coming = Coming::new([next, next.wrapping_add(half)], half);
         for map in 0..count {
             self.to_pixels(pair, line, count, map, &mut views);
             for (transform, pixels) in self.transforms[pair].iter().zip(&mut views.pixels) {
                 for (part, values) in transform.parts.iter().zip(pixels.parts()) {
                     if let Some(part) = part {
-                        self.pixels.write(part, map, &values[..transform.len], maps, views.indices);
+                        self.pixels.write(part, map, &values[..transform.len], maps, stream, views.indices);
                     }
                 }
             }
         }
+    }
+
+    /// The pixels of the transform that follows this one of `count` maps.
+    fn pixels_after(
+        &self,
+        [pair, map, index]: [usize; 3],
+        count: usize,
+        maps: &Arrays<Source>,
+    ) -> Option<Coming<2>> {
+        let (transform, map) = match self.transforms[pair].get(index + 1) {
+            Some(transform) => (transform, map),
+            None => (&self.transforms.get(pair + (map + 1) / count)?[0], (map + 1) % count),
+        };
+        let [first, second] = transform
+            .parts
+            .each_ref()
+            .map(|part| part.as_ref().map(|part| (map * self.families + part.component, part.start)));
+        self.pixels.nested_nside.is_none().then_some(maps.coming(
+            [first.or(second)?, second.or(first)?],
+            transform.len,
+            1,
+        ))
     }
 
     /// Replaces one pair's line by the adjoint of the residual of `count` maps. If that is weighted,
@@ -241,6 +268,9 @@ impl FourierStage {
                         None => values.fill(0.0),
                     }
                 }
+                let coming =
+                    residual.maps.and_then(|maps| self.pixels_after([pair, map, index], count, &maps));
+                views.work.coming = coming.unwrap_or(Coming::NOTHING);
                 self.ffts[transform.fft].run(
                     self.simd,
                     &mut pixels.swapped(),

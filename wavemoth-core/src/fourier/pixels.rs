@@ -26,6 +26,7 @@ impl Pixels {
         map: usize,
         values: &[f64],
         maps: &Arrays<Target>,
+        stream: bool,
         indices: &mut Vec<usize>,
     ) {
         let array = map * self.components + part.component;
@@ -34,7 +35,7 @@ impl Pixels {
                 nested_indices(nside, part.ring, indices);
                 maps.write_scattered(array, indices.iter().copied(), values);
             }
-            None => maps.write(array, part.start, values),
+            None => maps.write(array, part.start, values, stream),
         }
     }
 

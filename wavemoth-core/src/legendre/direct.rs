@@ -128,7 +128,7 @@ impl Direct {
             project_all(simd, &steps, &latitudes[pairs.clone()], rings, projections);
             if family + 1 == self.basis.families() {
                 terms.unfold(simd);
-                strip.squares += terms.write(output, map);
+                terms.write(output, map, strip);
             }
         }
     }

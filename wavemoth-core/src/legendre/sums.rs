@@ -6,7 +6,8 @@ use std::ops::Range;
 use super::Basis;
 use super::recurrence::Steps;
 use crate::grid::Pair;
-use crate::simd::{Block, Vector, dispatch, prefetch};
+use crate::memory::Coming;
+use crate::simd::{Block, LANES, Vector, dispatch, prefetch};
 use crate::spectra::Row;
 
 /// Rings in a tile, where there are registers for it. Otherwise a tile is a single ring.
@@ -188,6 +189,7 @@ pub(crate) struct LeafRings<'a> {
     pub seeds: &'a [[Block; 2]],
     /// How many bytes from the seeds lie the data that will be needed next.
     pub ahead: isize,
+    pub coefficients: Coming<LANES>,
 }
 
 impl LeafRings<'_> {
@@ -202,7 +204,10 @@ impl LeafRings<'_> {
     }
 
     #[inline(always)]
-    fn tile<V: Vector, const R: usize>(&self, first: usize) -> Tile<V, R> {
+    fn tile<V: Vector, const R: usize>(&mut self, first: usize) -> Tile<V, R> {
+        if first.is_multiple_of(TILE) {
+            self.coefficients.fetch(2);
+        }
         for seed in self.seeds[first..first + R].as_flattened() {
             prefetch(std::ptr::from_ref(seed).wrapping_byte_offset(self.ahead));
         }
@@ -228,7 +233,7 @@ fn sum_leaf_with<V: Vector>(steps: &Steps, rings: &LeafRings, factors: &[Row], r
     #[inline(always)]
     fn run<V: Vector, const R: usize>(
         steps: &Steps,
-        rings: &LeafRings,
+        rings: &mut LeafRings,
         range: Range<usize>,
         factors: &[Row],
         rows: &mut [Row],
@@ -240,8 +245,9 @@ fn sum_leaf_with<V: Vector>(steps: &Steps, rings: &LeafRings, factors: &[Row], r
             store_rows(&sums, &mut rows[first..]);
         }
     }
-    run::<V, TILE>(steps, rings, 0..rings.tiled::<V>(), factors, rows);
-    run::<V, 1>(steps, rings, rings.tiled::<V>()..rows.len(), factors, rows);
+    let (tiled, rings) = (rings.tiled::<V>(), &mut { *rings });
+    run::<V, TILE>(steps, rings, 0..tiled, factors, rows);
+    run::<V, 1>(steps, rings, tiled..rows.len(), factors, rows);
 }
 
 dispatch!(
@@ -254,7 +260,7 @@ fn project_leaf_with<V: Vector>(steps: &Steps, rings: &LeafRings, rows: &[Row], 
     #[inline(always)]
     fn run<V: Vector, const R: usize>(
         steps: &Steps,
-        rings: &LeafRings,
+        rings: &mut LeafRings,
         range: Range<usize>,
         rows: &[Row],
         projections: &mut [Row],
@@ -266,6 +272,7 @@ fn project_leaf_with<V: Vector>(steps: &Steps, rings: &LeafRings, rows: &[Row], 
         }
     }
     projections.fill(crate::spectra::ZERO_ROW);
-    run::<V, TILE>(steps, rings, 0..rings.tiled::<V>(), rows, projections);
-    run::<V, 1>(steps, rings, rings.tiled::<V>()..rows.len(), rows, projections);
+    let (tiled, rings) = (rings.tiled::<V>(), &mut { *rings });
+    run::<V, TILE>(steps, rings, 0..tiled, rows, projections);
+    run::<V, 1>(steps, rings, tiled..rows.len(), rows, projections);
 }

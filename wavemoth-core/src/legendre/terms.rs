@@ -5,9 +5,10 @@ use std::ops::Range;
 use super::recurrence::{self, Recurrence, Steps};
 use super::sums::{LeafRings, project_leaf, sum_leaf};
 use super::{Basis, equator};
-use crate::arrays::{Arrays, Source, Target};
-use crate::simd::{Block, Vector, dispatch};
-use crate::spectra::{Row, ZERO_ROW};
+use crate::arrays::{Arrays, Located, Source, Target};
+use crate::memory::Coming;
+use crate::simd::{Block, LANES, Vector, dispatch};
+use crate::spectra::{Row, Strip, ZERO_ROW};
 use crate::{AlmLayout, Simd};
 
 /// Coefficients to read: one array per map and component.
@@ -35,7 +36,7 @@ impl Output<'_> {
         for order in orders.start..orders.end.min(end) {
             let zeros = vec![[Block::ZERO; 2]; end - order];
             (0..arrays).for_each(|array| {
-                self.arrays.write_lane(array, self.layout.order_start(order), 0, 0, &zeros, false)
+                self.arrays.write_lane(array, self.layout.order_start(order), 0, &zeros, false)
             });
         }
     }
@@ -133,39 +134,77 @@ impl Terms {
         })
     }
 
+    /// The coefficients of this run in one array, or with `below` those of as many lower degrees.
+    pub fn coming<V: Located>(
+        &self,
+        arrays: &Arrays<V>,
+        array: usize,
+        layout: &AlmLayout,
+        below: bool,
+    ) -> Coming<LANES> {
+        let count = self.terms.len() * self.basis.degrees_per_term();
+        let mut firsts = [(array, 0); LANES];
+        for (lane, first, _) in self.runs(layout) {
+            firsts[lane].1 = first.saturating_sub(if below { count } else { 0 });
+        }
+        arrays.coming(firsts, count, 2)
+    }
+
     /// Reads one map's coefficients, and turns them into the factors of every family.
     pub fn read(&mut self, simd: Simd, input: &Input, map: usize) {
         let (components, per_term) = (self.basis.families(), self.basis.degrees_per_term());
         for component in 0..components {
-            let mut degrees = std::mem::take(&mut self.degrees[component]);
-            degrees[..(self.terms.len() + 2) * per_term].fill([Block::ZERO; 2]);
+            let (array, mut degrees) =
+                (map * components + component, std::mem::take(&mut self.degrees[component]));
+            // The degrees that all lanes have go through the registers, four at a time.
+            let mut plain: [&[f64]; LANES] = [&[]; LANES];
             for (lane, first, run) in self.runs(input.layout) {
-                // Synthesis takes runs from the top down.
-                let ahead = -(run.len().min(256) as isize);
-                input.arrays.read_lane(map * components + component, first, ahead, lane, &mut degrees[run]);
+                plain[lane] =
+                    input.arrays.plain_from(array, first).map_or(&[], |rest| &rest[..2 * run.len()]);
+            }
+            let shared = plain.iter().map(|run| run.len()).min().unwrap_or(0) / LANES * (LANES / 2);
+            degrees[..per_term].fill([Block::ZERO; 2]);
+            interleave(simd, &plain, degrees[per_term..][..shared].as_flattened_mut());
+            degrees[per_term + shared..(self.terms.len() + 2) * per_term].fill([Block::ZERO; 2]);
+            for (lane, first, run) in self.runs(input.layout).filter(|(.., run)| run.len() > shared) {
+                input.arrays.read_lane(array, first + shared, lane, &mut degrees[run][shared..]);
             }
             self.degrees[component] = degrees;
         }
         fold(simd, self);
     }
 
-    /// Writes one map's unfolded coefficients. If `output` is measured, returns the sum of their
-    /// squares, each m > 0 counted twice.
-    pub fn write(&self, output: &Output, map: usize) -> f64 {
-        let (components, mut squares) = (self.basis.families(), 0.0);
+    /// Writes one map's unfolded coefficients. If `output` is measured, adds their squares to the strip's.
+    pub fn write(&self, output: &Output, map: usize, strip: &mut Strip) {
+        let components = self.basis.families();
         for (component, degrees) in self.degrees[..components].iter().enumerate() {
             for (lane, first, run) in self.runs(output.layout) {
-                let ahead = run.len().min(256) as isize;
                 let (array, values) = (map * components + component, &degrees[run]);
-                output.arrays.write_lane(array, first, ahead, lane, values, output.add);
+                output.arrays.write_lane(array, first, lane, values, output.add);
                 if output.measured {
                     let sum: f64 =
                         values.iter().map(|[re, im]| re[lane] * re[lane] + im[lane] * im[lane]).sum();
-                    squares += if self.orders.start + lane == 0 { sum } else { 2.0 * sum };
+                    let order = self.orders.start + lane;
+                    strip.squares[order - strip.first_order] += if order == 0 { sum } else { 2.0 * sum };
                 }
             }
         }
-        squares
+    }
+}
+
+dispatch!(fn interleave = interleave_with(runs: &[&[f64]; LANES], blocks: &mut [Block]));
+
+#[inline(always)]
+fn interleave_with<V: Vector>(runs: &[&[f64]; LANES], blocks: &mut [Block]) {
+    for (tile, blocks) in blocks.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let mut values = [V::zero(); LANES];
+        for lane in 0..LANES {
+            values[lane] = V::load_at(runs[lane], tile * LANES);
+        }
+        values = V::transpose(values);
+        for index in 0..LANES {
+            values[index].store(&mut blocks[index]);
+        }
     }
 }
 

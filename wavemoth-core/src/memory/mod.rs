@@ -3,10 +3,12 @@
 
 mod buffer;
 mod cells;
+mod coming;
 mod mapping;
 mod ragged;
 
 pub(crate) use buffer::Buffer;
-pub(crate) use cells::{Cell, cells_f32, cells_f64};
+pub(crate) use cells::{Cell, cells_f32, cells_f64, stream_f64};
+pub(crate) use coming::Coming;
 pub(crate) use mapping::Mapping;
 pub(crate) use ragged::{Columns, Ragged};

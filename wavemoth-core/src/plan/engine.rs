@@ -282,8 +282,8 @@ impl Run<'_> {
     /// The Fourier stage of a synthesis.
     pub fn write_rings(&mut self, maps: Arrays<Target>, fields: usize) -> Result<()> {
         let fourier = &self.engine.fourier;
-        let done = self.for_each_pair(fields, |scratch, pair, line, _| {
-            fourier.synthesise(pair, line, fields, &maps, scratch);
+        let done = self.for_each_pair(fields, |scratch, pair, line, stream| {
+            fourier.synthesise(pair, line, fields, &maps, stream, scratch);
             0.0
         });
         self.agree(done.map(drop))
@@ -305,26 +305,25 @@ impl Run<'_> {
         work: impl Fn(&mut LegendreScratch, &mut Strip) -> Result<()> + Sync,
     ) -> Result<f64> {
         let Self { engine, workspace, .. } = self;
-        let (depth, width, orders) =
-            (fields * engine.components(), engine.legendre.task_width(), engine.layout.orders());
+        let (depth, orders) = (fields * engine.components(), engine.layout.orders());
         let (mut spectra, rows) = spectra(&mut workspace.by_order, &engine.starts_by_order, depth)?;
         let threads = engine.threads_for(rows);
         while workspace.legendre.len() < threads {
             workspace.legendre.push(engine.legendre.scratch(engine.layout.lmax()));
         }
-        let mut squares = vec![0.0; orders.len().div_ceil(width)];
+        let (width, end) = (engine.legendre.task_width(orders.len(), threads), orders.end);
+        let mut squares = vec![0.0; orders.len()];
         let strips = spectra
             .strips((1..).map(|task| task * width / LANES))
             .zip(orders.step_by(width))
-            .zip(&mut squares);
+            .zip(squares.chunks_mut(width));
         engine.workers.for_each_near(
             &mut workspace.legendre[..threads],
             strips,
             |((_, order), _)| engine.homes.as_ref().and_then(|homes| homes.team(*order)).unwrap_or(0),
             |scratch, ((columns, first_order), squares)| {
-                let mut strip =
-                    Strip { columns, first_order, depth, stream: should_stream(rows), squares: 0.0 };
-                work(scratch, &mut strip).map(|()| *squares = strip.squares)
+                let (end_order, stream) = (end.min(first_order + width), should_stream(rows));
+                work(scratch, &mut Strip { columns, first_order, end_order, depth, stream, squares })
             },
         )?;
         // Any thread can meet the largest band next time, and should not have to allocate then.

@@ -62,8 +62,16 @@ impl LegendreStage {
         }
     }
 
-    pub fn task_width(&self) -> usize {
-        task_width(self.operators().map(|operators| operators.recipe().band_width()))
+    /// Bands are cut up only where there are too few for the threads, since each piece reads all of
+    /// a band's matrices. The lowest orders cost nearly three times the mean.
+    pub fn task_width(&self, orders: usize, threads: usize) -> usize {
+        let whole = task_width(self.operators().map(|operators| operators.recipe().band_width()));
+        let can_cut = threads > 1 && self.operators().is_some_and(is_aligned);
+        let mut width = whole;
+        while can_cut && orders < 3 * threads * width && width.is_multiple_of(2 * LANES) {
+            width /= 2;
+        }
+        width
     }
 
     pub fn scratch(&self, lmax: usize) -> LegendreScratch {
@@ -74,11 +82,13 @@ impl LegendreStage {
         scratch
     }
 
-    fn task_orders(&self, layout: &AlmLayout, strip: &Strip) -> Range<usize> {
-        strip.first_order..(strip.first_order + self.task_width()).min(layout.orders().end)
-    }
-
-    fn walk<'a>(&'a self, operators: &'a Operators, layout: &AlmLayout, band: usize) -> Result<Walk<'a>> {
+    fn walk<'a>(
+        &'a self,
+        operators: &'a Operators,
+        lmax: usize,
+        band: usize,
+        strip: &Strip,
+    ) -> Result<Walk<'a>> {
         let (root, blob) = operators.band(band)?;
         let orders = operators.recipe().band_orders(band);
         Ok(Walk {
@@ -87,8 +97,9 @@ impl LegendreStage {
             latitudes: &self.latitudes,
             root,
             blob,
-            terms: self.basis.term_count(layout.lmax(), orders.start),
-            orders: orders.start..orders.end.min(layout.orders().end),
+            terms: self.basis.term_count(lmax, orders.start),
+            first_order: orders.start,
+            orders: orders.start.max(strip.first_order)..orders.end.min(strip.end_order),
             aligned: is_aligned(operators),
         })
     }
@@ -101,7 +112,7 @@ impl LegendreStage {
                 return Ok(());
             }
         };
-        let orders = self.task_orders(input.layout, strip);
+        let orders = strip.first_order..strip.end_order;
         if !is_aligned(operators) {
             strip.clear(
                 &Window { orders: orders.clone(), slots: 0..strip.depth, aligned: true },
@@ -109,12 +120,16 @@ impl LegendreStage {
             );
         }
         bands(operators, orders).try_for_each(|band| {
-            self.walk(operators, input.layout, band)?.synthesise(input, strip, &mut scratch.walk)
+            self.walk(operators, input.layout.lmax(), band, strip)?.synthesise(
+                input,
+                strip,
+                &mut scratch.walk,
+            )
         })
     }
 
     pub fn project(&self, strip: &mut Strip, output: &Output, scratch: &mut LegendreScratch) -> Result<()> {
-        let orders = self.task_orders(output.layout, strip);
+        let orders = strip.first_order..strip.end_order;
         output.zero_below_spin(self.basis, orders.clone(), strip.depth);
         match &self.method {
             Method::Direct(direct) => {
@@ -122,7 +137,11 @@ impl LegendreStage {
                 Ok(())
             }
             Method::Butterfly(operators) => bands(operators, orders).try_for_each(|band| {
-                self.walk(operators, output.layout, band)?.project(strip, output, &mut scratch.walk)
+                self.walk(operators, output.layout.lmax(), band, strip)?.project(
+                    strip,
+                    output,
+                    &mut scratch.walk,
+                )
             }),
         }
     }

@@ -11,9 +11,10 @@ use num_complex::Complex;
 
 use super::butterflies::transform;
 use super::lanewise::{self, Lanewise};
-use super::tile_starts;
+use super::{Work, tile_starts};
 use crate::Simd;
 use crate::fourier::complex::{Cx, Planes, Roots, lanes, root};
+use crate::memory::Coming;
 use crate::simd::{Block, LANES, Vector, dispatch, prefetch};
 
 /// The real and the imaginary parts of a table.
@@ -81,7 +82,7 @@ impl Chirp {
             work.re[k] = Block([even.re, odd.re, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
             work.im[k] = Block([even.im, odd.im, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
         }
-        convolver.rows.transform(simd, work);
+        convolver.rows.transform(simd, work, &mut { Coming::NOTHING });
         Self {
             filter: (0..h)
                 .map(|k| [0, 1].map(|lane| Complex::new(work.re[k][lane], work.im[k][lane])))
@@ -93,10 +94,10 @@ impl Chirp {
         }
     }
 
-    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, work: &mut Planes) {
-        spread(simd, self, input, work);
-        self.convolver.rows.convolve(simd, &self.filter, work);
-        join(simd, self, work, output);
+    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, work: &mut Work) {
+        spread(simd, self, input, &mut work.planes);
+        self.convolver.rows.convolve(simd, &self.filter, &mut work.planes, &mut work.coming);
+        join(simd, self, &mut work.planes, output);
     }
 }
 

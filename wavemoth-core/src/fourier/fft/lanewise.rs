@@ -8,6 +8,7 @@ use num_complex::Complex;
 use super::butterflies::transform;
 use crate::Simd;
 use crate::fourier::complex::{Cx, Planes, root};
+use crate::memory::Coming;
 use crate::simd::{Vector, dispatch, prefetch};
 
 /// Blocks that stay in the first-level cache through all remaining stages.
@@ -77,61 +78,75 @@ impl Lanewise {
         (wide, narrow, narrow[0].radix * narrow[0].stride)
     }
 
-    pub fn transform(&self, simd: Simd, data: &mut Planes) {
+    pub fn transform(&self, simd: Simd, data: &mut Planes, coming: &mut Coming<2>) {
         let (wide, narrow, span) = self.by_reach();
-        wide.iter().for_each(|stage| split(simd, stage, &mut data.blocks(0..self.len())));
+        wide.iter().for_each(|stage| split(simd, stage, coming, &mut data.blocks(0..self.len())));
         for start in (0..self.len()).step_by(span) {
-            narrow.iter().for_each(|stage| split(simd, stage, &mut data.blocks(start..start + span)));
+            narrow.iter().for_each(|stage| split(simd, stage, coming, &mut data.blocks(start..start + span)));
         }
     }
 
     /// Transforms, multiplies by a filter given in the same order, and transforms back. The filter
     /// has one value for the lower four lanes and one for the upper. The length divides by 8.
-    pub fn convolve(&self, simd: Simd, filter: &[[Complex<f64>; 2]], data: &mut Planes) {
+    pub fn convolve(
+        &self,
+        simd: Simd,
+        filter: &[[Complex<f64>; 2]],
+        data: &mut Planes,
+        coming: &mut Coming<2>,
+    ) {
         let (wide, narrow, span) = self.by_reach();
         let (narrow, last) = narrow.split_at(narrow.len() - 1);
-        wide.iter().for_each(|stage| split(simd, stage, &mut data.blocks(0..self.len())));
+        wide.iter().for_each(|stage| split(simd, stage, coming, &mut data.blocks(0..self.len())));
         for start in (0..self.len()).step_by(span) {
             let mut part = data.blocks(start..start + span);
-            narrow.iter().for_each(|stage| split(simd, stage, &mut part));
+            narrow.iter().for_each(|stage| split(simd, stage, coming, &mut part));
             apply_filter(simd, last[0].radix, &filter[start..start + span], &mut part);
-            narrow.iter().rev().for_each(|stage| merge(simd, stage, &mut part.swapped()));
+            narrow.iter().rev().for_each(|stage| merge(simd, stage, coming, &mut part.swapped()));
         }
-        wide.iter().rev().for_each(|stage| merge(simd, stage, &mut data.blocks(0..self.len()).swapped()));
+        wide.iter()
+            .rev()
+            .for_each(|stage| merge(simd, stage, coming, &mut data.blocks(0..self.len()).swapped()));
     }
 }
 
-dispatch!(fn split = split_with(stage: &Stage, data: &mut Planes));
+dispatch!(fn split = split_with(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes));
 
 #[inline(always)]
-fn split_with<V: Vector>(stage: &Stage, data: &mut Planes) {
-    any_radix::<V, false>(stage, data);
+fn split_with<V: Vector>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
+    any_radix::<V, false>(stage, coming, data);
 }
 
-dispatch!(fn merge = merge_with(stage: &Stage, data: &mut Planes));
+dispatch!(fn merge = merge_with(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes));
 
 #[inline(always)]
-fn merge_with<V: Vector>(stage: &Stage, data: &mut Planes) {
-    any_radix::<V, true>(stage, data);
+fn merge_with<V: Vector>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
+    any_radix::<V, true>(stage, coming, data);
 }
 
 #[inline(always)]
-fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, data: &mut Planes) {
+fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
     match stage.radix {
-        2 => pass::<V, 2, MERGE>(stage, data),
-        3 => pass::<V, 3, MERGE>(stage, data),
-        4 => pass::<V, 4, MERGE>(stage, data),
-        5 => pass::<V, 5, MERGE>(stage, data),
-        _ => pass::<V, 8, MERGE>(stage, data),
+        2 => pass::<V, 2, MERGE>(stage, coming, data),
+        3 => pass::<V, 3, MERGE>(stage, coming, data),
+        4 => pass::<V, 4, MERGE>(stage, coming, data),
+        5 => pass::<V, 5, MERGE>(stage, coming, data),
+        _ => pass::<V, 8, MERGE>(stage, coming, data),
     }
 }
 
 #[inline(always)]
-fn pass<V: Vector, const R: usize, const MERGE: bool>(stage: &Stage, data: &mut Planes) {
-    let stride = stage.stride;
+fn pass<V: Vector, const R: usize, const MERGE: bool>(
+    stage: &Stage,
+    coming: &mut Coming<2>,
+    data: &mut Planes,
+) {
+    // A copy stays in registers.
+    let (stride, mut ahead) = (stage.stride, *coming);
     for (re, im) in data.re.chunks_exact_mut(R * stride).zip(data.im.chunks_exact_mut(R * stride)) {
         let mut data = Planes { re, im };
         for (j, twiddles) in stage.twiddles.chunks_exact(R - 1).enumerate() {
+            ahead.fetch((R / 4).max(1));
             let mut x = [Cx::<V>::zero(); R];
             for r in 0..R {
                 x[r] = data.get(j + r * stride);
@@ -152,6 +167,7 @@ fn pass<V: Vector, const R: usize, const MERGE: bool>(stage: &Stage, data: &mut 
             }
         }
     }
+    *coming = ahead;
 }
 
 dispatch!(

@@ -15,6 +15,7 @@ use num_complex::Complex;
 use rustfft::FftPlanner;
 
 use super::complex::Planes;
+use crate::memory::Coming;
 use crate::simd::{Block, LANES};
 use crate::workers::Workers;
 use crate::{Result, Simd};
@@ -87,6 +88,8 @@ pub(super) fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<V
 pub(super) struct Work<'a> {
     pub planes: Planes<'a>,
     pub interleaved: &'a mut [Complex<f64>],
+    /// The input of the next transform.
+    pub coming: Coming<2>,
 }
 
 impl Fft {
@@ -101,8 +104,8 @@ impl Fft {
     /// Overwrites the input too.
     pub fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, work: &mut Work) {
         match self {
-            Self::Smooth(plan) => plan.run(simd, input, output),
-            Self::Chirp(plan) => plan.run(simd, input, output, &mut work.planes),
+            Self::Smooth(plan) => plan.run(simd, input, output, &mut work.coming),
+            Self::Chirp(plan) => plan.run(simd, input, output, work),
             Self::General(plan) => {
                 let (values, scratch) = work.interleaved[..self.interleaved_len()].split_at_mut(plan.len());
                 let ([re, im], [output_re, output_im]) = (input.parts(), output.parts());
@@ -145,7 +148,7 @@ mod tests {
                     simd,
                     &mut input,
                     &mut output,
-                    &mut Work { planes: Planes { re: e, im: f }, interleaved },
+                    &mut Work { planes: Planes { re: e, im: f }, interleaved, coming: Coming::NOTHING },
                 );
                 FftPlanner::new().plan_fft_inverse(len).process(&mut expected);
                 let [re, im] = output.parts();

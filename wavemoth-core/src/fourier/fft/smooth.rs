@@ -10,6 +10,7 @@ use super::lanewise::Lanewise;
 use super::tile_starts;
 use crate::Simd;
 use crate::fourier::complex::{Cx, Planes, Roots, lanes};
+use crate::memory::Coming;
 use crate::simd::{Block, LANES, Vector, dispatch};
 
 pub(crate) struct Smooth {
@@ -25,8 +26,8 @@ impl Smooth {
         Self { twiddles: tile_starts(rows.len()).map(tile).collect(), rows }
     }
 
-    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes) {
-        self.rows.transform(simd, input);
+    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, coming: &mut Coming<2>) {
+        self.rows.transform(simd, input, coming);
         across_lanes(simd, self, input, output);
     }
 }
