@@ -66,7 +66,7 @@ def projection() -> str:
     """The model that docs/mpi.md explains."""
     name = f"healpix-{CALIBRATION_LMAX // 2}-l{CALIBRATION_LMAX}"
     output_of(built("wavemoth"), "store", "build", name)
-    shards = program_json("store", "show", name)["shards"]
+    shards = program_json("store", "show", name)["manifest"]["shard"]
     cost = sum(shard["cost"] for shard in shards)
     first, end = shards[0]["orders"]
     heaviest_order = shards[0]["cost"] / (end + 1 - first) / (cost / (CALIBRATION_LMAX + 1))

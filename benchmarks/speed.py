@@ -67,6 +67,7 @@ CASES = [
     Case("Gauss-Legendre", 4095, 2, gauss_legendre=True),
     *(Case("direct mode", lmax, 1, direct=True) for lmax in (512, 1024, 2048, 4096)),
     Case("band width 1", 1024, None, band_width=1),
+    Case("batch of 10, against single calls", 2048, 1, BOTH, batch=(10,), peer="Wavemoth"),
     Case("against healpy", 4096, None, peer="healpy"),
 ]
 
@@ -109,6 +110,9 @@ def measure(case: Case, plan: wavemoth.Plan, direction: str) -> Result:
     calls: dict[str, Call] = peers.ducc(plan, direction, alm, maps)
     if case.peer == "healpy":
         calls = {"healpy": peers.healpy_synthesis(plan, alm, maps)}
+    if case.peer == "Wavemoth":
+        single = getattr(plan, direction)
+        calls = {"Wavemoth": lambda: [single(one, out=out) for one, out in zip(source, theirs, strict=True)]}
     if case.gauss_legendre:
         calls["SHTns"] = peers.shtns_synthesis(plan, alm, maps)
     times = alternate({"own": lambda: getattr(plan, direction)(source, out=own), **calls})

@@ -149,3 +149,19 @@ def test_our_text_spectra_are_read_as_our_fits_spectra_are(run, quantity):
     for ending in ("fits", "txt"):
         assert not run(f"simulate cl.{ending} -o {ending}.npy --nside 8 --seed 2").stderr
     assert error(np.load("txt.npy"), np.load("fits.npy")) < 1e-6
+
+
+def test_numbers_never_slip_into_an_empty_cell(run):
+    Path("gaps.csv").write_text("l,Cl_TT,Cl_EE,Cl_BB\n0,1,,1\n1,,1,1\n2,1,1,\n")
+    assert "lines 2 and 3" in run("simulate gaps.csv -o x.fits --nside 1 --columns l,TT,EE", code=1).stderr
+
+
+def test_doubtful_inputs_get_a_warning(run):
+    hp.write_map("nested.fits", random_map(3, 4), nest=True, dtype=np.float64)
+    np.save("mask.npy", np.ones(192))
+    for line, words in [
+        (f"smooth nested.fits -o a.fits --beam {LCDM}", "no power spectrum"),
+        ("spectrum nested.fits --mask mask.npy", "add --nest"),
+        ("adjoint nested.fits -o b.fits --spin 9", "above lmax"),
+    ]:
+        assert words in run(f"{line} --lmax 8 --quiet").stderr

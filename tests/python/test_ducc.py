@@ -102,3 +102,12 @@ def test_exact_analysis(make, name, rings, spin):
     assert plan.grid.has_exact_quadrature(40)
     assert not plan.grid.has_exact_quadrature(41)
     assert_close(plan.analysis(maps.reshape(len(alm), -1)), alm)
+
+
+@pytest.mark.parametrize(("spin", "lmax"), [(0, 1100), (2, 800)])
+@pytest.mark.parametrize("operators", ["none", "build"])
+def test_sizes_that_are_written_past_the_caches(operators, spin, lmax):
+    grid, rings = healpix(513)
+    assert_agrees(
+        Plan(grid=grid, lmax=lmax, spin=spin, operators=operators), *expected(rings, lmax, lmax, spin)
+    )

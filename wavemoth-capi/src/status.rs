@@ -65,7 +65,9 @@ fn status_of(error: &Error) -> Status {
         Error::Core(CoreError::InvalidParameter { .. } | CoreError::WrongLength { .. })
         | Error::Invalid(_)
         | Error::Malformed { .. } => Status::WAVEMOTH_ERROR_ARGUMENT,
-        Error::Core(CoreError::OutOfMemory { .. }) | Error::NoMemory { .. } => Status::WAVEMOTH_ERROR_MEMORY,
+        Error::Core(CoreError::OutOfMemory { .. }) | Error::NoMemory { .. } | Error::PlanTooLarge { .. } => {
+            Status::WAVEMOTH_ERROR_MEMORY
+        }
         Error::Core(CoreError::Unreadable { .. } | CoreError::ThreadsRefused { .. })
         | Error::Io { .. }
         | Error::NoSpace { .. } => Status::WAVEMOTH_ERROR_SYSTEM,

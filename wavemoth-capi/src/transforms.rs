@@ -9,7 +9,7 @@ use crate::status::{Status, guard};
 type Complex64 = Complex<f64>;
 type Complex32 = Complex<f32>;
 
-/// How an analysis ended.
+/// How an analysis ended. Later versions may add values.
 #[repr(C)]
 #[allow(non_camel_case_types, reason = "these are the names in C")]
 pub enum Outcome {

@@ -54,8 +54,18 @@ impl Transform {
         Ok(grid)
     }
 
+    pub fn warn_of_empty_spins(&self, session: &Session) {
+        let lmax = self.layout.lmax();
+        for spin in self.spins.iter().filter(|&&spin| spin > lmax) {
+            session
+                .console
+                .warn(format_args!("spin {spin} is above lmax {lmax}, so those fields will be zero"));
+        }
+    }
+
     /// Finds, fetches or builds the operators, and sets up the plans.
     pub fn plan(&self, session: &Session, grid: &Grid, options: &OperatorOptions) -> Result<Plans> {
+        self.warn_of_empty_spins(session);
         let request = Request::new().mode(options.operators).tolerance(options.tolerance);
         let plan =
             |&spin| session.with_store(|store| store.plan(self.builder(session, grid, spin), &request));

@@ -122,7 +122,7 @@ impl Input {
                 Some(sheet) => Self::Window(Window::new(&sheet)?),
                 None => Self::other(&source, "a FITS image"),
             },
-            (None, None) => Self::other(&source, "a FITS header and no data"),
+            (None, None) => Self::other(&source, "a FITS header and no data, as if it were cut short"),
         })
     }
 }

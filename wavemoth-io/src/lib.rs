@@ -32,7 +32,7 @@ mod error;
 mod field;
 mod fits;
 mod input;
-pub mod limits;
+mod limits;
 mod map;
 mod mask;
 mod npy;

@@ -5,6 +5,7 @@ use bytemuck::Pod;
 
 /// The width of the floating-point numbers in an output file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Precision {
     /// Four bytes.
     F32,

@@ -64,6 +64,11 @@ impl Output {
         if self.path.file_name().is_none() || text.ends_with(std::path::is_separator) {
             return Err(fault!(InvalidArgument, "the output has no file name").remedy(name_a_file));
         }
+        if text == "-" {
+            return Err(
+                fault!(InvalidArgument, "this output cannot go to standard output").remedy(name_a_file)
+            );
+        }
         if has_extension(&self.path, "zip") {
             return Err(fault!(Unsupported, "zip archives are not written")
                 .remedy("end the name in .gz for a compressed file"));

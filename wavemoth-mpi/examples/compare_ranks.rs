@@ -106,6 +106,8 @@ fn fail_together(ranks: &Ranks) -> Result<()> {
     let builder = |lmax| Ok::<_, Error>(Plan::builder(Grid::healpix(16)?, lmax).threads(1));
     let other_plan = ranks.planner(builder(32 + usize::from(is_last))?).build();
     assert!(matches!(other_plan, Err(Error::Mismatch { .. })));
+    let other_layout = ranks.planner(builder(32)?.interleaved(is_last)).build();
+    assert!(matches!(other_layout, Err(Error::Mismatch { .. })));
 
     let plan = ranks.planner(builder(32)?).build()?;
     let (mut alm, mut map) = (vec![Complex::new(0.0, 0.0); plan.alm_len()], vec![0.0; plan.map_len()]);

@@ -38,7 +38,7 @@ impl Ranks {
 
 impl<'a> Planner<'a> {
     /// Takes operators from this store, which the ranks may share or not. As in [`Store::plan`],
-    /// its settings give the threads and the instruction set. Default: the builder's operators, or
+    /// its settings give the default threads and instruction set. Default: the builder's operators, or
     /// direct mode.
     pub fn store(self, store: &'a Store) -> Self {
         Self { builder: store.settings().apply_to(self.builder), store: Some(store), ..self }
@@ -62,7 +62,10 @@ impl<'a> Planner<'a> {
         let wanted = ranks.agree(wanted.build().map_err(Error::from))?;
         let grid = wanted.grid();
         let limits = [wanted.lmax(), wanted.mmax(), wanted.spin(), grid.pixel_count()];
-        ranks.check_same("the plan", (grid.fingerprint(), limits, store.map(|_| self.mode)))?;
+        ranks.check_same(
+            "the plan",
+            (grid.fingerprint(), limits, wanted.tolerance().to_bits(), store.map(|_| self.mode)),
+        )?;
 
         let mut notes = Vec::new();
         let loaded = store.map(|store| self.operators(store, &wanted, &mut notes)).transpose()?;
@@ -70,8 +73,7 @@ impl<'a> Planner<'a> {
         let builder = operators.into_iter().fold(self.builder, PlanBuilder::operators);
         let part = builder.build_distributed(ranks.rank(), ranks.count());
         let part = ranks.agree(part.map_err(Error::from))?;
-        // Operators that came with the builder show only in how they divide the orders.
-        ranks.check_adjoining(part.layout().orders())?;
+        ranks.check_same("the plan or its operators", part.fingerprint())?;
         notes.extend(part.notes().iter().map(|cause| Note::NotPlaced { cause: cause.clone() }));
         Ok(RankPlan { ranks: ranks.clone(), part, spin: wanted.spin(), set, notes })
     }
@@ -126,7 +128,8 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// Whether the shards cannot be had, so that direct mode may stand in. Damage is never passed over.
+/// Whether the shards cannot be had, so that direct mode may stand in. A shard that opens wrongly
+/// is never passed over.
 fn is_absence(error: &Error) -> bool {
     use wavemoth_store::Error::{Cancelled, Core};
     match error {

@@ -2,7 +2,6 @@
 
 use std::fmt::{self, Display};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::ops::Range;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -109,13 +108,6 @@ impl Ranks {
         let digests = self.gather(digest(value));
         let odd = digests.iter().position(|&digest| digest != digests[0]);
         odd.map_or(Ok(()), |rank| Err(Error::Mismatch { rank, what }))
-    }
-
-    /// Checks that each rank's orders begin where those of the rank before it end.
-    pub(crate) fn check_adjoining(&self, orders: Range<usize>) -> Result<()> {
-        let (starts, ends) = (self.gather(orders.start), self.gather(orders.end));
-        let odd = (1..self.count()).find(|&rank| starts[rank] != ends[rank - 1]);
-        odd.map_or(Ok(()), |rank| Err(Error::Mismatch { rank, what: "their operators" }))
     }
 
     /// The first rank on which `condition` holds.

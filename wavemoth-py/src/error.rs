@@ -15,7 +15,7 @@ pub fn exception(error: impl Into<Error>) -> PyErr {
         Error::Core(CoreError::InvalidParameter { .. } | CoreError::WrongLength { .. })
         | Error::Invalid(_)
         | Error::Malformed { .. } => PyValueError::new_err(message),
-        Error::Core(CoreError::OutOfMemory { .. }) | Error::NoMemory { .. } => {
+        Error::Core(CoreError::OutOfMemory { .. }) | Error::NoMemory { .. } | Error::PlanTooLarge { .. } => {
             PyMemoryError::new_err(message)
         }
         Error::Core(CoreError::Unreadable { cause, .. }) | Error::Io { cause, .. } => {

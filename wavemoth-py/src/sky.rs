@@ -20,8 +20,13 @@ pub fn cross_spectrum<'py>(
 }
 
 #[pyfunction]
-pub fn gaussian_beam(py: Python<'_>, fwhm: f64, lmax: usize, spin: usize) -> Bound<'_, PyArray1<f64>> {
-    PyArray1::from_vec(py, sky::gaussian_beam(fwhm, lmax, spin))
+pub fn gaussian_beam(
+    py: Python<'_>,
+    fwhm: f64,
+    lmax: usize,
+    spin: usize,
+) -> PyResult<Bound<'_, PyArray1<f64>>> {
+    Ok(PyArray1::from_vec(py, sky::gaussian_beam(fwhm, lmax, spin).map_err(exception)?))
 }
 
 #[pyfunction]

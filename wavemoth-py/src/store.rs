@@ -4,11 +4,10 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use wavemoth_core::{PlanBuilder, Recipe};
-use wavemoth_store::{Event, Mirror, Part, Request, SetInfo, Settings, available_memory, format_size};
+use wavemoth_core::Recipe;
+use wavemoth_store::{Event, Mirror, Part, Request, SetInfo, Settings};
 
 use crate::error::exception;
 use crate::grid::Grid;
@@ -104,7 +103,6 @@ impl Store {
     ) -> PyResult<Plan> {
         let (lmax, mmax, spin) = limits;
         let builder = wavemoth_core::Plan::builder(grid.0.clone(), lmax).mmax(mmax).spin(spin).nested(nest);
-        check_memory(&builder.clone().threads(self.settings.threads()))?;
         let mut request = Request::new().mode(mode.parse().map_err(exception)?).tolerance(tolerance);
         if let Some(manifest) = manifest {
             request = request.set(manifest.0.clone());
@@ -157,19 +155,6 @@ impl Store {
             Some(error) => Err(error.clone_ref(py)),
             None => result.map_err(exception),
         }
-    }
-}
-
-/// The system would grant too much, and later end the interpreter with all its data.
-fn check_memory(builder: &PlanBuilder) -> PyResult<()> {
-    let needed = builder.scratch_bytes().map_err(exception)?;
-    match available_memory() {
-        Some(available) if available < needed => Err(PyMemoryError::new_err(format!(
-            "this plan takes {} of working memory, but {} is available: use a smaller grid or lmax",
-            format_size(needed),
-            format_size(available)
-        ))),
-        _ => Ok(()),
     }
 }
 

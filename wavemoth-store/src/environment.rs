@@ -188,7 +188,12 @@ impl ConfigFile {
         settings.simd = self.simd.as_deref().map(simd).transpose()?;
         settings.shard_access = self.shard_access;
         settings.numa = self.numa.unwrap_or(settings.numa);
-        settings.build_memory = self.build_memory.as_deref().map(parse_size).transpose()?;
+        settings.build_memory = self
+            .build_memory
+            .as_deref()
+            .map(parse_size)
+            .transpose()
+            .map_err(|cause| Error::Invalid(format!("build_memory: {cause}")))?;
         settings.retries = self.retries.unwrap_or(settings.retries);
         if let Some(connections) = self.connections {
             settings = settings.with_connections(connections);
@@ -235,7 +240,7 @@ mod tests {
         let settings = read(config, &variables).0.unwrap();
         assert_eq!((settings.store(), settings.threads()), (Path::new("/mine"), 5));
         assert_eq!((settings.offline(), settings.simd().to_string()), (false, "scalar".into()));
-        let mirrors: Vec<_> = settings.mirrors().iter().map(Mirror::to_string).collect();
+        let mirrors: Vec<_> = settings.mirrors.iter().map(Mirror::to_string).collect();
         assert_eq!(mirrors, ["http://localhost/b", "http://localhost/c", "/my mirror"]);
         assert_eq!(settings.with_threads(7).threads(), 7);
 

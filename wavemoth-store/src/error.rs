@@ -19,10 +19,12 @@ pub enum Error {
 
     /// The operating system refused something.
     #[error("cannot {action} {}: {cause}{}", path.display(), io_remedy(cause))]
+    #[non_exhaustive]
     Io { action: &'static str, path: PathBuf, cause: io::Error },
 
     /// A manifest, configuration file, ring list or key is not well formed.
     #[error("{file}: {cause}")]
+    #[non_exhaustive]
     Malformed { file: String, cause: String },
 
     /// A wrong argument or environment variable.
@@ -34,18 +36,24 @@ pub enum Error {
         "the operator set {name} is not stored; get it with `wavemoth store build {name}` \
          or `wavemoth store fetch {name} --mirror URL`"
     )]
+    #[non_exhaustive]
     NotStored { name: String },
 
     /// Shards of a stored set are missing or damaged.
     #[error("the operator set {name} is damaged: {cause}; run `wavemoth store verify --repair {name}`")]
+    #[non_exhaustive]
     Damaged { name: String, cause: String },
 
     /// No mirror could deliver.
     #[error("cannot fetch {what}: {cause}")]
+    #[non_exhaustive]
     Fetch { what: String, cause: String },
 
     /// Trusted keys are configured, and none of them has signed this manifest.
-    #[error("the manifest of {name} is refused: {cause}; push it with `--sign` and a trusted key")]
+    #[error(
+        "the manifest of {name} is refused: {cause}; have it pushed with `--sign`, and put that key in WAVEMOTH_TRUSTED_KEYS"
+    )]
+    #[non_exhaustive]
     Untrusted { name: String, cause: String },
 
     /// The work would fill the disk.
@@ -54,6 +62,7 @@ pub enum Error {
          or choose another folder",
         path.display(), format_size(*available), format_size(*needed)
     )]
+    #[non_exhaustive]
     NoSpace { name: String, path: PathBuf, needed: u64, available: u64 },
 
     /// Building one band takes more memory than the process may use.
@@ -61,14 +70,25 @@ pub enum Error {
         "building {name} takes {} of memory, but {} is available; build it on a larger machine",
         format_size(*needed), format_size(*available)
     )]
+    #[non_exhaustive]
     NoMemory { name: String, needed: u64, available: u64 },
+
+    /// A plan's working memory is more than the process may use.
+    #[error(
+        "this plan takes {} of working memory, but {} is available: use a smaller grid or lmax",
+        format_size(*needed), format_size(*available)
+    )]
+    #[non_exhaustive]
+    PlanTooLarge { needed: u64, available: u64 },
 
     /// A pinned set would be removed or replaced.
     #[error("the operator set {name} is pinned; run `wavemoth store unpin {name}` first")]
+    #[non_exhaustive]
     Pinned { name: String },
 
     /// The bytes that a manifest names cannot be built by this version.
     #[error("cannot build the exact shards of this manifest of {name}: {cause}; fetch them from a mirror")]
+    #[non_exhaustive]
     NotReproduced { name: String, cause: String },
 
     /// The callback asked to stop. Finished shards are kept.

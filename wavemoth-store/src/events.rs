@@ -30,13 +30,6 @@ pub enum Task {
     Verify,
 }
 
-impl Task {
-    /// Whether its progress is counted in bytes.
-    pub fn counts_bytes(self) -> bool {
-        matches!(self, Self::Fetch | Self::Push | Self::Verify)
-    }
-}
-
 impl fmt::Display for Task {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -71,10 +64,13 @@ pub struct Progress {
 #[allow(missing_docs, reason = "each message shows what its fields mean")]
 pub enum Note {
     /// No set is at hand, so the plan computes directly. `gain` is the arithmetic that one would save.
+    #[non_exhaustive]
     Direct { set: String, gain: f64, build_seconds: f64 },
     /// Another process is building or fetching what we need.
+    #[non_exhaustive]
     Waiting { set: String, holder: String },
     /// A request failed, and is repeated there or on another mirror.
+    #[non_exhaustive]
     Retrying { mirror: String, cause: String },
     /// Mirrors did not deliver, and the work goes on without them.
     MirrorFailed { cause: String },

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use wavemoth_core::{COMPRESSOR_VERSION, FORMAT_VERSION, Recipe};
+use wavemoth_core::{COMPRESSOR_VERSION, Recipe, SHARD_FORMAT_VERSION};
 
 use crate::checksum::Checksum;
 use crate::error::{Error, Result};
@@ -163,7 +163,7 @@ impl Manifest {
     }
 
     /// The version of the compressor that built the set.
-    pub fn compressor(&self) -> Option<u32> {
+    pub(crate) fn compressor(&self) -> Option<u32> {
         self.0.document.build.as_ref().map(|build| build.compressor)
     }
 
@@ -208,7 +208,7 @@ impl Manifest {
         let squared_error: f64 = shards.iter().map(|shard| shard.squared_error).sum();
         let squared_norm: f64 = shards.iter().map(|shard| shard.squared_norm).sum();
         let error = if squared_norm > 0.0 { (squared_error / squared_norm).sqrt() } else { 0.0 };
-        let build = BuildTable { compressor: COMPRESSOR_VERSION, shard_format: FORMAT_VERSION, error };
+        let build = BuildTable { compressor: COMPRESSOR_VERSION, shard_format: SHARD_FORMAT_VERSION, error };
         Self::compose(recipe, Some(build), shards)
     }
 
@@ -276,9 +276,9 @@ pub(crate) fn check_format(text: &str) -> Result<(), String> {
 }
 
 fn check_build(build: &BuildTable, shards: &[ShardEntry], recipe: &Recipe) -> Result<(), String> {
-    if build.shard_format != FORMAT_VERSION {
+    if build.shard_format != SHARD_FORMAT_VERSION {
         return Err(format!(
-            "its shards have format {}, and this version reads {FORMAT_VERSION}; upgrade Wavemoth",
+            "its shards have format {}, and this version reads {SHARD_FORMAT_VERSION}; upgrade Wavemoth",
             build.shard_format
         ));
     }

@@ -10,6 +10,7 @@ use crate::ledger::Ledger;
 use crate::manifest::Manifest;
 use crate::request::{Mode, Obtained, Origin, Prepared, Request};
 use crate::store::Store;
+use crate::system::available_memory;
 
 /// `auto` builds what takes one core at most this long.
 const QUICK_BUILD_SECONDS: f64 = 7.0;
@@ -26,11 +27,14 @@ impl Store {
     /// Finds, fetches or builds the operators of a transform, and returns a plan that uses them.
     ///
     /// Threads and the instruction set come from the store's [`Settings`](crate::Settings),
-    /// whatever `builder` says of them.
+    /// unless `builder` was given its own.
     pub fn plan(&self, builder: PlanBuilder, request: &Request) -> Result<Prepared> {
         let mut builder = self.settings.apply_to(builder);
-        // A plan that cannot be made should fail before any long work.
-        builder.scratch_bytes()?;
+        // The system would grant too much, and end the process later, after all the long work.
+        let needed = builder.scratch_bytes()?;
+        if let Some(available) = available_memory().filter(|&available| available < needed) {
+            return Err(Error::PlanTooLarge { needed, available });
+        }
         let mut wanted = builder.recipe();
         if let Some(tolerance) =
             request.tolerance.or(request.set.as_ref().map(|set| set.recipe().tolerance()))
@@ -146,7 +150,8 @@ impl Store {
 
     /// Opens only these shards of a set, counted as in [`Manifest::shard_orders`].
     ///
-    /// Those that are missing are fetched, or built if `mode` allows. No others are touched.
+    /// Those that are missing are fetched, or built if `mode` allows; [`Mode::None`] allows neither.
+    /// No others are touched.
     pub fn load(&self, set: &Manifest, shards: &[usize], mode: Mode) -> Result<Operators> {
         let count = set.shard_orders().len();
         let mut shards = shards.to_vec();

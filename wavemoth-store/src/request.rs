@@ -20,7 +20,7 @@ pub enum Mode {
     Require,
     /// As `Require`, but builds what is missing.
     Build,
-    /// Direct mode. No store is touched.
+    /// Nothing is fetched or built. A plan then runs in direct mode, and touches no store.
     None,
 }
 

@@ -192,25 +192,15 @@ impl Settings {
         &self.store
     }
 
-    /// The further stores.
-    pub fn read_only_stores(&self) -> &[PathBuf] {
-        &self.read_only_stores
-    }
-
-    /// The mirrors.
-    pub fn mirrors(&self) -> &[Mirror] {
-        &self.mirrors
-    }
-
     /// Whether sockets are forbidden.
     pub fn offline(&self) -> bool {
         self.offline
     }
 
-    /// Gives a plan these threads and this instruction set, and turns off its NUMA placement if
-    /// that is off here.
+    /// Gives a plan these threads and this instruction set, unless it has its own, and turns off
+    /// its NUMA placement if that is off here.
     pub fn apply_to(&self, builder: PlanBuilder) -> PlanBuilder {
-        let builder = builder.threads(self.threads()).simd(self.simd());
+        let builder = builder.defaults(self.threads(), self.simd());
         if self.numa { builder } else { builder.numa(false) }
     }
 

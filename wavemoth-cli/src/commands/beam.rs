@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use wavemoth_core::{AlmLayout, Complex, sky};
-use wavemoth_io::{Metadata, Window};
+use wavemoth_io::{Metadata, Role, Window};
 
 use crate::data::{Fields, Values, file_name};
 use crate::failure::{Result, failed};
@@ -26,11 +26,20 @@ pub struct Beam(Vec<Vec<f64>>);
 
 impl BeamOptions {
     pub fn read(&self, session: &Session, fields: &Fields, lmax: usize) -> Result<Beam> {
-        let mut products: Vec<_> =
-            fields.spins().map(|spin| sky::gaussian_beam(self.fwhm.unwrap_or(0.0), lmax, spin)).collect();
+        let gaussian = |spin| sky::gaussian_beam(self.fwhm.unwrap_or(0.0), lmax, spin);
+        let mut products = fields.spins().map(gaussian).collect::<wavemoth_core::Result<Vec<_>>>()?;
         for path in &self.beam {
             let window = Window::read(path)?;
             session.console.remarks(path, window.remarks());
+            // Nothing else tells a window from a power spectrum.
+            let peak =
+                window.factors(Role::Intensity).iter().fold(0.0, |peak, factor| factor.abs().max(peak));
+            if !(0.5..=2.0).contains(&peak) {
+                session.console.warn(format_args!(
+                    "{}: its largest factor is {peak:.2e}, where a beam's is 1; check that it is no power spectrum",
+                    path.display()
+                ));
+            }
             if window.lmax() < lmax {
                 let (path, last) = (path.display(), window.lmax());
                 return Err(failed!(

@@ -94,7 +94,7 @@ impl Bench {
             ]);
         }
         print_result(format_args!(
-            "{}, lmax {}, spin {}, {threads} threads, {simd}; per field, best of {}\n{}",
+            "{}, lmax {}, spin {}, threads {threads}, {simd}; per field, best of {}\n{}",
             transform.shape,
             layout.lmax(),
             self.spin,

@@ -67,7 +67,8 @@ impl MaskOptions {
         let input = Input::open(path)?;
         let fields = FieldOptions { field: self.mask_field.clone().or(Some("0".into())), spin: Some(0) };
         // A FITS mask says its own order, whatever that of a map in an array.
-        let grid = if matches!(input, Input::Map(_)) { &GridOptions::default() } else { &options.grid };
+        let states_order = matches!(input, Input::Map(_));
+        let grid = if states_order { &GridOptions::default() } else { &options.grid };
         let mask = MapInput::new(session, input, &fields, grid, options.lmax)?.in_f64();
         if mask.fields.len() > 1 {
             return Err(usage!("--mask-field takes one column"));
@@ -79,6 +80,11 @@ impl MaskOptions {
                     "{file}: the mask ({}) does not fit {other} ({}); use a mask of the same resolution",
                     mask.shape,
                     map.shape
+                ));
+            }
+            if !states_order && map.shape.is_nested() && !mask.shape.is_nested() {
+                session.console.warn(format_args!(
+                    "{file}: assuming RING order, though {other} is NESTED; add --nest if the mask is too"
                 ));
             }
             if let Some([own, others]) = mask.fields.conflicting_coordinates(&map.fields) {

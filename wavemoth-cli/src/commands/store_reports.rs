@@ -140,7 +140,7 @@ pub fn estimate(estimate: &Estimate, json: bool) -> Result<()> {
         (
             "build",
             format!(
-                "{time} on {} threads, in {} of memory",
+                "{time} with --threads {}, in {} of memory",
                 estimate.threads,
                 format_size(estimate.build_memory)
             ),

@@ -1,5 +1,7 @@
 //! `synth`, `adjoint`, `analyse` and `store build`, as one rank runs them.
 
+use std::fmt::Debug;
+use std::path::Path;
 use std::time::Instant;
 
 use wavemoth_core::{Complex, Grid};
@@ -11,7 +13,7 @@ use super::Rank;
 use super::part::Part;
 use crate::commands::{Adjoint, Set, Synth};
 use crate::data::{MapOutput, typed};
-use crate::failure::Result;
+use crate::failure::{Result, failed};
 use crate::options::{AnalysisOptions, OperatorOptions};
 use crate::transform::Transform;
 
@@ -37,6 +39,9 @@ impl Rank<'_> {
     pub fn synthesise(&self, command: &Synth) -> Result<()> {
         let job = self.ranks.agree(command.resolve(self.session))?;
         let (transform, layout) = (&job.transform, &job.transform.layout);
+        for (input, _) in &job.files {
+            self.check_same_file(input.path(), (&input.own, &input.fields, input.has_parts(layout)))?;
+        }
         let grid = self.grid_if_it_fits(transform, job.bytes())?;
         self.on_first(|| MapOutput::preflight_all(job.files.iter().map(|(_, output)| output)))?;
         let plans = self.plan(transform, &grid, &command.transform.operators)?;
@@ -57,6 +62,7 @@ impl Rank<'_> {
     pub fn analyse(&self, command: &Adjoint, analysis: Option<&AnalysisOptions>) -> Result<()> {
         let job = self.ranks.agree(command.resolve(self.session))?;
         let (transform, fields, options) = (&job.transform, &job.input.fields, &command.transform);
+        self.check_same_file(job.input.path(), (&job.input.shape, fields, job.input.has_parts()))?;
         let more_bytes = analysis.map_or(0, |analysis| analysis.bytes(transform));
         let grid = self.grid_if_it_fits(transform, job.bytes() + more_bytes)?;
         self.on_first(|| job.output.preflight())?;
@@ -103,11 +109,23 @@ impl Rank<'_> {
         ))
     }
 
+    /// One path can name different files on different machines.
+    fn check_same_file(&self, file: &Path, description: impl Debug) -> Result<()> {
+        if self.ranks.alike(format!("{description:?}")).contains(&false) {
+            return Err(failed!(
+                "{}: the ranks see different files; use a folder that they all share",
+                file.display()
+            ));
+        }
+        Ok(())
+    }
+
     fn grid_if_it_fits(&self, transform: &Transform, array_bytes: u64) -> Result<Grid> {
         self.ranks.agree(transform.grid_if_part_fits(self.session, array_bytes, self.machine_share))
     }
 
     fn plan(&self, transform: &Transform, grid: &Grid, options: &OperatorOptions) -> Result<RankPlans> {
+        transform.warn_of_empty_spins(self.session);
         let plan = |&spin| {
             let planner = self.ranks.planner(transform.builder(self.session, grid, spin).nested(false));
             let planner = planner.mode(options.operators).tolerance(options.tolerance);

@@ -13,6 +13,27 @@ use crate::data::{
 };
 use crate::failure::Result;
 
+impl AlmInput {
+    /// Whether each rank can read its own orders.
+    pub fn has_parts(&self, layout: &AlmLayout) -> bool {
+        match &self.source {
+            AlmSource::Fits(..) => true,
+            AlmSource::Npy(rows) => rows.file.has_random_access() && *layout == self.own,
+        }
+    }
+}
+
+impl MapInput {
+    /// Whether each rank can read its own rings.
+    pub fn has_parts(&self) -> bool {
+        let has_random_access = match &self.source {
+            MapSource::Fits(file, _) => file.compression() == Compression::None,
+            MapSource::Npy(rows) => rows.file.has_random_access(),
+        };
+        has_random_access && !self.shape.is_nested()
+    }
+}
+
 impl Rank<'_> {
     /// One part for each run of fields with one spin.
     pub fn read_alm(&self, input: &AlmInput, layout: &AlmLayout, plans: &RankPlans) -> Result<Vec<Part>> {
@@ -29,7 +50,7 @@ impl Rank<'_> {
                     Ok(typed!(values => A, reader.read_into::<A>(values.all_mut()))?)
                 })
             })(),
-            AlmSource::Npy(rows) if rows.file.has_random_access() && *layout == input.own => {
+            AlmSource::Npy(rows) if input.has_parts(layout) => {
                 groups.try_for_each(|((_, own_rows), Part { values, ranges, .. })| {
                     rows.chosen[own_rows].iter().enumerate().try_for_each(|(to, from)| {
                         let first = (from * layout.len() + ranges[0].start / 2) as u64;
@@ -50,14 +71,10 @@ impl Rank<'_> {
     pub fn read_map(&self, input: &MapInput, plans: &RankPlans) -> Result<Part> {
         let mut part = self.ranks.agree(Part::of_map(plans.any(), input.fields.len(), input.precision))?;
         let missing = match &input.source {
-            MapSource::Fits(file, selection)
-                if file.compression() == Compression::None && !input.shape.is_nested() =>
-            {
+            MapSource::Fits(file, selection) if input.has_parts() => {
                 self.read_fits_map(file, selection, &mut part)
             }
-            MapSource::Npy(rows) if rows.file.has_random_access() && !input.shape.is_nested() => {
-                read_npy_map(rows, input.shape.pixels(), &mut part)
-            }
+            MapSource::Npy(rows) if input.has_parts() => read_npy_map(rows, input.shape.pixels(), &mut part),
             _ => {
                 let read = || in_ring_order(input.read(self.session)?.values, &input.shape);
                 part.scatter(self.ranks, self.read_on_first(input.path(), 2 * input.bytes(), read)?.as_ref());

@@ -8,4 +8,4 @@ mod shard_format;
 pub use recipe::{Recipe, RecipeBuilder};
 pub use set::Operators;
 pub use shard::Shard;
-pub use shard_format::{FORMAT_VERSION, ShardWriter};
+pub use shard_format::{SHARD_FORMAT_VERSION, ShardWriter};

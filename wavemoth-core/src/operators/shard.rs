@@ -48,7 +48,7 @@ impl Shard {
     }
 
     /// The bands that it holds.
-    pub fn bands(&self) -> Range<usize> {
+    pub(crate) fn bands(&self) -> Range<usize> {
         self.frame.first_band..self.frame.first_band + self.frame.entries.len()
     }
 

@@ -11,7 +11,7 @@ use crate::simd::Block;
 use crate::{Band, COMPRESSOR_VERSION, Recipe};
 
 /// The version of the shard format that this release writes.
-pub const FORMAT_VERSION: u32 = 1;
+pub const SHARD_FORMAT_VERSION: u32 = 1;
 
 const MAGIC: [u8; 8] = *b"WAVEMOTH";
 const HEADER_BYTES: usize = 128;
@@ -22,7 +22,7 @@ const TRAILER_BYTES: usize = 32;
 
 fn header(recipe: &Recipe) -> Vec<u8> {
     let mut bytes = MAGIC.to_vec();
-    bytes.extend([FORMAT_VERSION, COMPRESSOR_VERSION].into_iter().flat_map(u32::to_le_bytes));
+    bytes.extend([SHARD_FORMAT_VERSION, COMPRESSOR_VERSION].into_iter().flat_map(u32::to_le_bytes));
     bytes.extend(recipe.grid().fingerprint().to_le_bytes());
     let sizes =
         [recipe.grid().pairs().len(), recipe.lmax(), recipe.mmax(), recipe.spin(), recipe.band_width()];
@@ -116,7 +116,7 @@ impl Frame {
             return Err("it does not begin as a shard does".into());
         }
         let version = word(shard, 1) as u32;
-        if version != FORMAT_VERSION {
+        if version != SHARD_FORMAT_VERSION {
             return Err(format!(
                 "it claims format version {version}, which only a newer Wavemoth could read"
             ));

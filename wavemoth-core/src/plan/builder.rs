@@ -22,6 +22,8 @@ pub struct PlanBuilder {
     pub(super) spin: usize,
     pub(super) threads: usize,
     pub(super) simd: Simd,
+    /// Whether the caller chose the threads, and the instruction set.
+    chosen: [bool; 2],
     pub(super) nested: bool,
     pub(super) interleaved: bool,
     pub(super) numa: bool,
@@ -38,6 +40,7 @@ impl PlanBuilder {
             spin: 0,
             threads,
             simd,
+            chosen: [false; 2],
             nested: false,
             interleaved: false,
             numa: true,
@@ -57,12 +60,18 @@ impl PlanBuilder {
 
     /// Default: the CPUs that the process may use.
     pub fn threads(self, threads: usize) -> Self {
-        Self { threads, ..self }
+        Self { threads, chosen: [true, self.chosen[1]], ..self }
     }
 
     /// Default: the best that the CPU has.
     pub fn simd(self, simd: Simd) -> Self {
-        Self { simd, ..self }
+        Self { simd, chosen: [self.chosen[0], true], ..self }
+    }
+
+    /// Replaces the defaults of [`Self::threads`] and [`Self::simd`], but not a choice made there.
+    pub fn defaults(self, threads: usize, simd: Simd) -> Self {
+        let threads = if self.chosen[0] { self.threads } else { threads };
+        Self { threads, simd: if self.chosen[1] { self.simd } else { simd }, ..self }
     }
 
     /// Whether HEALPix maps are in NESTED order. Default: RING order.

@@ -77,6 +77,14 @@ impl DistributedPlan {
         &self.0.rings
     }
 
+    /// A hash of all that the ranks must agree on. Compare it before the first transform.
+    pub fn fingerprint(&self) -> u64 {
+        let Engine { settings, partition, .. } = &self.0;
+        let limits = (settings.lmax, settings.mmax, settings.spin, settings.interleaved);
+        let described = format!("{:?}", (limits, settings.grid.rings(), &partition.orders, &partition.pairs));
+        xxhash_rust::xxh3::xxh3_64(described.as_bytes())
+    }
+
     /// The whole grid.
     pub fn grid(&self) -> &Grid {
         &self.0.settings.grid

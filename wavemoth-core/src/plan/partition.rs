@@ -42,14 +42,19 @@ impl Partition {
         let groups = Self::whole(settings).groups;
         let (width, end) = (task_width(recipe.map(Recipe::band_width)), settings.mmax + 1);
         // A set for a larger lmax costs what its needed part does.
-        let needed = recipe
-            .map(|set| settings.recipe().tolerance(set.tolerance()).band_width(width).rho(set.rho()).build());
+        let needed = recipe.map(|set| {
+            settings.recipe().tolerance(set.tolerance()).band_width(set.band_width()).rho(set.rho()).build()
+        });
         let needed = needed.transpose()?;
         let task_cost = |task: usize| {
             let reached = groups.len() - groups.partition_point(|&live| live * LANES <= task * width);
             let lines = (reached * width.min(end - task * width)) as f64;
             let direct = || 6.0 * lines * settings.basis().term_count(settings.lmax, task * width) as f64;
-            TRANSFER_COST * lines + needed.as_ref().map_or_else(direct, |set| set.band_cost(task) as f64)
+            let compressed = |set: &Recipe| {
+                let bands = width / set.band_width();
+                (task * bands..(task + 1) * bands).map(|band| set.band_cost(band) as f64).sum()
+            };
+            TRANSFER_COST * lines + needed.as_ref().map_or_else(direct, compressed)
         };
         let tasks = by_cost(&(0..end.div_ceil(width)).map(task_cost).collect::<Vec<_>>(), ranks);
         let orders = tasks

@@ -7,7 +7,7 @@
 //! let layout = AlmLayout::new(500, 500)?;
 //! let mut alm = vec![Complex::new(0.0_f64, 0.0); layout.len()];
 //! GaussianSky::new(1, 500, |_l, _row, _column| 1.0)?.seed(7).draw(0, &layout, &mut alm)?;
-//! let beam = gaussian_beam(0.5_f64.to_radians(), 500, 0);
+//! let beam = gaussian_beam(0.5_f64.to_radians(), 500, 0)?;
 //! apply_window(&layout, &mut alm, &beam)?;
 //! let cl = cross_spectrum(&layout, &alm, &alm)?;
 //! assert!((cl[500] / beam[500].powi(2) - 1.0).abs() < 0.2);
@@ -23,7 +23,8 @@ use num_complex::Complex;
 
 pub use gaussian::GaussianSky;
 
-use crate::{AlmLayout, Error, Grid, Real, Result};
+use crate::error::check_range;
+use crate::{AlmLayout, Error, Grid, MAX_LMAX, Real, Result};
 
 /// C(l) for l from 0: the mean over m from -l to l of `first(l, m) conj(second(l, m))`.
 ///
@@ -49,10 +50,11 @@ pub fn cross_spectrum<A: Real, B: Real>(
 
 /// The window of a Gaussian beam whose full width at half maximum is `fwhm` radians:
 /// `exp(-(l (l + 1) - spin^2) sigma^2 / 2)`, and 1 below l = spin, where no coefficient exists.
-pub fn gaussian_beam(fwhm: f64, lmax: usize, spin: usize) -> Vec<f64> {
+pub fn gaussian_beam(fwhm: f64, lmax: usize, spin: usize) -> Result<Vec<f64>> {
+    check_range("lmax", lmax, 0, MAX_LMAX)?;
     let variance = fwhm * fwhm / (8.0 * LN_2);
     let eigenvalue = |l: f64| (l * (l + 1.0) - (spin as f64).powi(2)).max(0.0);
-    (0..=lmax).map(|l| libm::exp(-0.5 * eigenvalue(l as f64) * variance)).collect()
+    Ok((0..=lmax).map(|l| libm::exp(-0.5 * eigenvalue(l as f64) * variance)).collect())
 }
 
 /// Multiplies each a(l, m) of one component by `window[l]`. The window must reach lmax.

@@ -105,3 +105,13 @@ fn an_error_on_one_rank_ends_all() {
         }
     });
 }
+
+#[test]
+fn sets_of_any_band_width_divide_among_ranks() {
+    let builder = healpix(4, 600);
+    for width in [1, 33, 255] {
+        let orders =
+            builder.orders_by_rank(2, Some(&builder.recipe().band_width(width).build().unwrap())).unwrap();
+        assert_eq!([orders[0].start, orders[0].end, orders[1].end], [0, orders[1].start, 601]);
+    }
+}

@@ -1,6 +1,6 @@
 //! What must hold on any grid, at any size, spin and band width.
 
-use wavemoth_core::{Complex, Operators, Plan, Simd};
+use wavemoth_core::{Analysis, Complex, Operators, Plan, Simd};
 
 use crate::support::*;
 
@@ -78,7 +78,14 @@ fn results_do_not_depend_on_threads() {
         let alm = Random::new(7).alm(&single);
         let map = synthesis(&single, &alm);
         let back = adjoint(&single, &map);
-        let shared = builder.threads(3).build().unwrap();
+        // So many threads get parts of bands.
+        let shared = builder.threads(6).build().unwrap();
+        let solutions = [&single, &shared].map(|plan| {
+            let mut found = alm.clone();
+            plan.analysis(&map, &mut found, Analysis::least_squares(1e-12).max_iterations(2)).unwrap();
+            found
+        });
+        assert!(solutions[0] == solutions[1]);
         std::thread::scope(|scope| {
             for _ in 0..3 {
                 scope.spawn(|| assert!(synthesis(&shared, &alm) == map && adjoint(&shared, &map) == back));

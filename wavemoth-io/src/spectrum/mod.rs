@@ -53,6 +53,7 @@ impl fmt::Display for Pair {
 
 /// How a file scales its spectra.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Quantity {
     /// Plain C_l.
     Cl,

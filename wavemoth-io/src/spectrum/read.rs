@@ -64,11 +64,6 @@ impl SpectrumFile {
         self.sheet.compression
     }
 
-    /// Whether it is a text file, and not FITS.
-    pub fn is_text(&self) -> bool {
-        self.sheet.is_text()
-    }
-
     /// The names of the columns as the file spells them; none if it has no header.
     pub fn column_names(&self) -> &[String] {
         &self.sheet.names
@@ -182,7 +177,8 @@ impl SpectrumFile {
         if matches!(sheet.origin, Origin::Fits { by_healpy: true }) && count == 6 {
             remarks.push(Remark::Assumed(
                 "that TB and EB are as labelled: \
-                 healpy's write_cl swaps the two in what anafast returns"
+                 healpy's write_cl swaps the two in what anafast returns, \
+                 so name such columns TT,EE,BB,TE,EB,TB"
                     .into(),
             ));
         }

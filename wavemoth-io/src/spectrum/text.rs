@@ -23,7 +23,7 @@ impl Sheet {
         let mut header = Vec::new();
         let mut columns: Vec<Vec<f64>> = Vec::new();
         let mut line_numbers = Vec::new();
-        let mut skipped_line = None;
+        let (mut skipped_line, mut first_gaps) = (None, Vec::new());
         let mut numbers = NumberStyle::default();
         for (line, number) in text.split(['\n', '\r']).zip(1usize..) {
             if line.len() > LONGEST_LINE || header.len() > MOST_HEADER_LINES {
@@ -44,12 +44,18 @@ impl Sheet {
                     continue;
                 }
                 columns = vec![Vec::new(); cells.len()];
+                first_gaps = empty_cells(line);
             }
             if cells.is_empty() {
                 continue;
             }
             let values: Vec<_> =
                 cells.iter().map(|cell| numbers.parse(cell, number)).collect::<Fallible<_>>()?;
+            if empty_cells(line) != first_gaps {
+                let cause =
+                    format!("lines {} and {number} do not have the same cells empty", line_numbers[0]);
+                return Err(fault!(Malformed, "{cause}").remedy("give every column on every line"));
+            }
             if values.len() != columns.len() {
                 return Err(fault!(
                     Malformed,
@@ -140,6 +146,16 @@ fn split_cells(line: &str) -> Vec<&str> {
     .map(|cell| cell.trim_matches(['"', '\'']).trim())
     .filter(|cell| !cell.is_empty())
     .collect()
+}
+
+/// The places of the empty cells before the last full one. Were they to differ from row to row,
+/// numbers would slip into other columns.
+fn empty_cells(line: &str) -> Vec<usize> {
+    let line = without_comment(line);
+    let separator = [';', '|'].into_iter().find(|&mark| line.contains(mark)).unwrap_or(',');
+    let is_filler = |c: char| c.is_whitespace() || c == '"';
+    let cells = line.trim_end_matches(|c| c == separator || is_filler(c)).split(separator).enumerate();
+    cells.filter(|(_, cell)| cell.chars().all(is_filler)).map(|(place, _)| place).collect()
 }
 
 fn to_number(cell: &str) -> Option<f64> {
