@@ -22,7 +22,7 @@ pub enum ErrorKind {
     WrongKind,
     /// The file is valid, in a form that cannot be read.
     Unsupported,
-    /// A size is above one of the [`limits`](crate::limits).
+    /// A size is above one of the limits.
     Limit,
     /// Memory could not be allocated.
     OutOfMemory,
