@@ -4,17 +4,19 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import peers
-from common import THREADS, alternate, duration, size, table, verdict, white_alm
+from common import THREADS, alternate, built, duration, program_json, size, table, verdict, white_alm
+from files import run_process
 
 import wavemoth
 
 MAX_BYTES = {4096: 0.9e9, 8192: 4.2e9}
 MAX_BUILD_SYNTHESES = 30
+MAX_BUILD_BYTES = 2e9
 MAX_START_SYNTHESES = {4096: 0.7}
 
 FIRST_TRANSFORM = """
@@ -39,9 +41,11 @@ def first_transform(lmax: int, store: str | None) -> float:
 
 
 def measure(lmax: int, store: str | None) -> list[object]:
-    start = time.perf_counter()
-    stored = wavemoth.store.build(set_name(lmax), threads=THREADS, store=store).size
-    build = time.perf_counter() - start
+    where = ["--store", store] if store else []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [built("wavemoth"), "store", "build", set_name(lmax), "--quiet", *where]
+        build, peak = run_process(command, Path(folder, "nothing"))
+    stored = program_json("store", "show", set_name(lmax), *where)["size"]
     plan = wavemoth.Plan(lmax // 2, lmax, operators="require", threads=THREADS, store=store)
     alm, maps = white_alm(plan), np.ones(plan.map_shape)
     starts: list[float] = []
@@ -59,6 +63,7 @@ def measure(lmax: int, store: str | None) -> list[object]:
         verdict(size(MAX_BYTES[lmax]), stored <= MAX_BYTES[lmax]),
         f"{duration(build)} = {build / peer:.1f} syntheses",
         verdict(MAX_BUILD_SYNTHESES, build <= MAX_BUILD_SYNTHESES * peer),
+        size(peak) + ("" if peak <= MAX_BUILD_BYTES else ", **missed**"),
         f"{build / (peer - times['own']):.0f} transforms",
         f"{duration(start)} = {start / peer:.2f} syntheses",
         "" if start_limit is None else verdict(start_limit, start <= start_limit * peer),
@@ -75,5 +80,6 @@ def run(max_lmax: int) -> str:
                     yield measure(lmax, elsewhere if is_stored else None)
 
     return table(
-        ["lmax", "Set", "Target", "Build", "Target", "Pays off after", "New process", "Target"], rows()
+        ["lmax", "Set", "Target", "Build", "Target", "Its memory", "Pays off after", "New process", "Target"],
+        rows(),
     )

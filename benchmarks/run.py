@@ -28,7 +28,7 @@ PARTS = ["costs", "speed", "files", "bindings", "mirror", "ranks", "accuracy", "
 def publish(part: str, text: str) -> None:
     page = DOCS / ("mpi.md" if part == "projection" else "performance.md")
     pattern = re.compile(rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    updated, count = pattern.subn(lambda _: text + "\n", page.read_text())
+    updated, count = pattern.subn(lambda _: text + "\n", page.read_text(), count=1)
     if count != 1:
         sys.exit(f"{page} has no place for the table '{part}'")
     page.write_text(updated)

@@ -19,6 +19,8 @@ pub struct Transform {
     pub shape: GridShape,
     pub layout: AlmLayout,
     pub spins: Vec<usize>,
+    /// Whether each plan runs only once, so that it need not keep its working memory.
+    pub is_single: bool,
 }
 
 impl Transform {
@@ -26,7 +28,7 @@ impl Transform {
         let mut spins: Vec<_> = spins.into_iter().collect();
         spins.sort_unstable();
         spins.dedup();
-        Self { shape, layout, spins }
+        Self { shape, layout, spins, is_single: false }
     }
 
     pub fn builder(&self, session: &Session, grid: &Grid, spin: usize) -> PlanBuilder {
@@ -34,6 +36,7 @@ impl Transform {
             .mmax(self.layout.orders().end - 1)
             .spin(spin)
             .nested(self.shape.is_nested())
+            .release_scratch(self.is_single)
             .threads(session.threads())
             .simd(session.settings().simd())
     }

@@ -84,7 +84,9 @@ impl Synth {
         let outputs =
             inputs.iter().map(|input| self.output_of(session, input, &shape)).collect::<Result<Vec<_>>>()?;
         self.check_distinct(&outputs)?;
-        let transform = Transform::new(shape, layout, inputs.iter().flat_map(|input| input.fields.spins()));
+        let spins = inputs.iter().flat_map(|input| input.fields.spins());
+        let is_single = matches!(&inputs[..], [only] if only.fields.is_one_sky());
+        let transform = Transform { is_single, ..Transform::new(shape, layout, spins) };
         Ok(Job { transform, files: inputs.into_iter().zip(outputs).collect() })
     }
 

@@ -46,7 +46,7 @@ impl Shape {
             chunk_size,
             sketch_rows: chunk_size + 32,
             threshold: 0.25 * tolerance,
-            matrix_step: power_of_two_below(tolerance / 25.0),
+            matrix_step: power_of_two_below(tolerance / 20.0),
             seed_step: power_of_two_below(tolerance / 150.0),
         }
     }

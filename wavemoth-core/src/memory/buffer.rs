@@ -37,6 +37,17 @@ impl<T: Pod> Buffer<T> {
         self.map.as_ref().map_or(0, |map| map.len() / size_of::<T>())
     }
 
+    /// Gives the pages of the first `len` elements back to the system, and with them their content.
+    pub fn release(&mut self, len: usize) {
+        let bytes = len.min(self.capacity()) * size_of::<T>() / HUGE_PAGE * HUGE_PAGE;
+        #[cfg(unix)]
+        if let Some(map) = self.map.as_ref().filter(|_| bytes > 0) {
+            // SAFETY: nothing else borrows these private pages, and any content is valid for `T`.
+            let _ = unsafe { map.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, 0, bytes) };
+        }
+        let _ = bytes;
+    }
+
     /// The first `len` elements. Growing replaces the content by zeros.
     pub fn get(&mut self, len: usize) -> Result<&mut [T]> {
         let bytes = len.saturating_mul(size_of::<T>());

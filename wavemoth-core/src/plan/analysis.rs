@@ -8,7 +8,8 @@
 use num_complex::Complex;
 
 use super::Communicator;
-use super::engine::{Engine, Run, complex_source, complex_target};
+use super::engine::{Engine, complex_source, complex_target};
+use super::run::Run;
 use crate::arrays::{Arrays, Source};
 use crate::error::check_range;
 use crate::fourier::Residual;

@@ -27,6 +27,7 @@ pub struct PlanBuilder {
     pub(super) nested: bool,
     pub(super) interleaved: bool,
     pub(super) numa: bool,
+    pub(super) release_scratch: bool,
     pub(super) operators: Option<Operators>,
 }
 
@@ -44,6 +45,7 @@ impl PlanBuilder {
             nested: false,
             interleaved: false,
             numa: true,
+            release_scratch: false,
             operators: None,
         }
     }
@@ -89,6 +91,12 @@ impl PlanBuilder {
     /// them while the plan is built. Default: true. See [`Plan::placement`].
     pub fn numa(self, numa: bool) -> Self {
         Self { numa, ..self }
+    }
+
+    /// Whether a synthesis gives its working memory back as the map fills up. That lowers the peak
+    /// by about a map's size, and slows down the next transform. Default: false.
+    pub fn release_scratch(self, release_scratch: bool) -> Self {
+        Self { release_scratch, ..self }
     }
 
     /// Operators for the same latitudes and spin, with limits at least as large. Without any, the

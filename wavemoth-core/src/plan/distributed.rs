@@ -8,7 +8,8 @@ use std::fmt;
 
 use num_complex::Complex;
 
-use super::engine::{Engine, Run};
+use super::engine::Engine;
+use super::run::Run;
 use super::{Analysis, Convergence};
 use crate::spectra::Row;
 use crate::{AlmLayout, Error, Grid, Real, Result};

@@ -1,24 +1,20 @@
-//! Runs the stages of a transform on a plan's threads, for a plain plan or for one rank.
+//! The stages and threads of a plain plan or of one rank, and the blocks in which a batch meets them.
 
 use std::sync::Mutex;
 
 use num_complex::Complex;
 
-use super::legendre_stage::{LegendreScratch, LegendreStage};
+use super::legendre_stage::LegendreStage;
 use super::partition::{Partition, running_sums};
+use super::run::{Run, Workspace};
 use super::{Communicator, PlanBuilder};
 use crate::arrays::{Arrays, Source, Target};
-use crate::fourier::{FourierScratch, FourierStage, Residual};
-use crate::legendre::{Input, Output};
-use crate::memory::{Buffer, Ragged};
+use crate::fourier::{FourierStage, Residual};
+use crate::legendre::Output;
 use crate::numa::{self, Homes, Node};
-use crate::simd::LANES;
-use crate::spectra::{Row, Strip, should_stream};
+use crate::spectra::should_stream;
 use crate::workers::{Workers, lock};
 use crate::{AlmLayout, Error, Placement, Real, Result};
-
-/// Ring pairs in one task of the Fourier stage.
-const PAIRS_PER_TASK: usize = 8;
 
 /// Rows of spectra for each thread. With fewer, waking a thread takes longer than its work.
 const ROWS_PER_THREAD: usize = 400;
@@ -39,30 +35,13 @@ pub(super) struct Engine {
     pixels: usize,
     pub starts_by_order: Vec<usize>,
     pub starts_by_pair: Vec<usize>,
-    legendre: LegendreStage,
-    fourier: FourierStage,
-    workers: Workers,
-    homes: Option<Homes>,
+    pub legendre: LegendreStage,
+    pub fourier: FourierStage,
+    pub workers: Workers,
+    pub homes: Option<Homes>,
     pub notes: Vec<String>,
     /// One for each transform that has run at the same time as others.
-    idle: Mutex<Vec<Workspace>>,
-}
-
-#[derive(Default)]
-pub(super) struct Workspace {
-    pub by_order: Buffer<Row>,
-    /// A single rank uses `by_order` for both stages.
-    pub by_pair: Buffer<Row>,
-    pub message: Buffer<Row>,
-    legendre: Vec<LegendreScratch>,
-    fourier: Vec<FourierScratch>,
-}
-
-/// One call's hold on a workspace.
-pub(super) struct Run<'a> {
-    pub engine: &'a Engine,
-    pub link: Option<&'a dyn Communicator>,
-    pub workspace: Workspace,
+    pub idle: Mutex<Vec<Workspace>>,
 }
 
 pub(super) fn complex_source<A: Real>(values: &[Complex<A>]) -> Source<'_> {
@@ -221,7 +200,7 @@ impl Engine {
         })
     }
 
-    fn threads_for(&self, rows: usize) -> usize {
+    pub fn threads_for(&self, rows: usize) -> usize {
         (rows / ROWS_PER_THREAD).clamp(1, self.workers.count())
     }
 }
@@ -243,127 +222,5 @@ fn hire(
             vec![format!("the NUMA nodes cannot be read ({cause}), which may cost speed")],
         ),
         _ => (Workers::new(count), Vec::new()),
-    }
-}
-
-fn spectra<'a>(
-    buffer: &'a mut Buffer<Row>,
-    starts: &'a [usize],
-    depth: usize,
-) -> Result<(Ragged<'a, Row>, usize)> {
-    let rows = starts[starts.len() - 1] * depth;
-    Ok((Ragged::new(buffer.get(rows)?, starts, depth), rows))
-}
-
-impl Run<'_> {
-    /// The Legendre stage of a synthesis of `fields` fields.
-    pub fn sum_degrees(&mut self, arrays: Arrays<Source>, fields: usize) -> Result<()> {
-        let engine = self.engine;
-        let input = Input { arrays, layout: &engine.layout };
-        let done =
-            self.for_each_strip(fields, |scratch, strip| engine.legendre.synthesise(&input, strip, scratch));
-        self.transpose(done.map(drop), fields, true)
-    }
-
-    /// Its transpose, for one field, which overwrites the coefficients or adds to them. Returns
-    /// this rank's part of the squared norm of the result.
-    pub fn project_field(&mut self, arrays: Arrays<Target>, add: bool) -> Result<f64> {
-        self.project_degrees(Output { arrays, layout: &self.engine.layout, add, measured: true }, 1)
-    }
-
-    fn project_degrees(&mut self, output: Output, fields: usize) -> Result<f64> {
-        let engine = self.engine;
-        self.transpose(Ok(()), fields, false)?;
-        let done =
-            self.for_each_strip(fields, |scratch, strip| engine.legendre.project(strip, &output, scratch));
-        self.agree(done)
-    }
-
-    /// The Fourier stage of a synthesis.
-    pub fn write_rings(&mut self, maps: Arrays<Target>, fields: usize) -> Result<()> {
-        let fourier = &self.engine.fourier;
-        let done = self.for_each_pair(fields, |scratch, pair, line, stream| {
-            fourier.synthesise(pair, line, fields, &maps, stream, scratch);
-            0.0
-        });
-        self.agree(done.map(drop))
-    }
-
-    /// Its transpose. Returns this rank's part of a weighted residual's sum of squares.
-    pub fn read_rings(&mut self, residual: &Residual, fields: usize) -> Result<f64> {
-        let fourier = &self.engine.fourier;
-        let squares = self.for_each_pair(fields, |scratch, pair, line, stream| {
-            // A line that has just been read is in the cache anyway.
-            fourier.project(pair, line, fields, residual, stream && !residual.subtract, scratch)
-        });
-        self.agree(squares)
-    }
-
-    fn for_each_strip(
-        &mut self,
-        fields: usize,
-        work: impl Fn(&mut LegendreScratch, &mut Strip) -> Result<()> + Sync,
-    ) -> Result<f64> {
-        let Self { engine, workspace, .. } = self;
-        let (depth, orders) = (fields * engine.components(), engine.layout.orders());
-        let (mut spectra, rows) = spectra(&mut workspace.by_order, &engine.starts_by_order, depth)?;
-        let threads = engine.threads_for(rows);
-        while workspace.legendre.len() < threads {
-            workspace.legendre.push(engine.legendre.scratch(engine.layout.lmax()));
-        }
-        let (width, end) = (engine.legendre.task_width(orders.len(), threads), orders.end);
-        let mut squares = vec![0.0; orders.len()];
-        let strips = spectra
-            .strips((1..).map(|task| task * width / LANES))
-            .zip(orders.step_by(width))
-            .zip(squares.chunks_mut(width));
-        engine.workers.for_each_near(
-            &mut workspace.legendre[..threads],
-            strips,
-            |((_, order), _)| engine.homes.as_ref().and_then(|homes| homes.team(*order)).unwrap_or(0),
-            |scratch, ((columns, first_order), squares)| {
-                let (end_order, stream) = (end.min(first_order + width), should_stream(rows));
-                work(scratch, &mut Strip { columns, first_order, end_order, depth, stream, squares })
-            },
-        )?;
-        // Any thread can meet the largest band next time, and should not have to allocate then.
-        let largest =
-            workspace.legendre.iter().map(|scratch| scratch.walk.stack.capacity()).max().unwrap_or(0);
-        workspace.legendre.iter_mut().try_for_each(|scratch| scratch.walk.stack.get(largest).map(drop))?;
-        Ok(squares.iter().sum())
-    }
-
-    /// Sums `work(scratch, own pair, its line, whether to stream)` in an order that is always the same.
-    fn for_each_pair(
-        &mut self,
-        fields: usize,
-        work: impl Fn(&mut FourierScratch, usize, &mut [Row], bool) -> f64 + Sync,
-    ) -> Result<f64> {
-        let Self { engine, workspace, .. } = self;
-        let buffer =
-            if engine.partition.ranks() == 1 { &mut workspace.by_order } else { &mut workspace.by_pair };
-        let (mut spectra, rows) = spectra(buffer, &engine.starts_by_pair, fields * engine.components())?;
-        let threads = engine.threads_for(rows.max(fields * engine.map_len() / 32));
-        while workspace.fourier.len() < threads {
-            workspace.fourier.push(engine.fourier.scratch());
-        }
-        let mut sums = vec![0.0; (engine.starts_by_pair.len() - 1).div_ceil(PAIRS_PER_TASK)];
-        let mut lines = spectra.lines().enumerate();
-        let tasks = sums.iter_mut().map(move |sum| (sum, [(); PAIRS_PER_TASK].map(|()| lines.next())));
-        engine.workers.for_each(&mut workspace.fourier[..threads], tasks, |scratch, (sum, lines)| {
-            *sum = lines
-                .into_iter()
-                .flatten()
-                .map(|(pair, line)| work(scratch, pair, line, should_stream(rows)))
-                .sum();
-            Ok(())
-        })?;
-        Ok(sums.iter().sum())
-    }
-}
-
-impl Drop for Run<'_> {
-    fn drop(&mut self) {
-        lock(&self.engine.idle).push(std::mem::take(&mut self.workspace));
     }
 }

@@ -10,6 +10,7 @@ mod engine;
 mod legendre_stage;
 mod partition;
 mod placement;
+mod run;
 
 use std::fmt;
 

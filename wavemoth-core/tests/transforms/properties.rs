@@ -102,3 +102,13 @@ fn degrees_below_the_spin_give_zeros() {
         assert_eq!(adjoint(&plan, &[1.0; 24]), [Complex::ZERO; 6]);
     }
 }
+
+#[test]
+fn releasing_the_scratch_changes_no_bit() {
+    // Large enough for the spectra to be released at all.
+    let builder = healpix(512, 700).spin(2);
+    let plan = builder.clone().build().unwrap();
+    let alm = Random::new(8).alm(&plan);
+    let (expected, frugal) = (synthesis(&plan, &alm), builder.release_scratch(true).build().unwrap());
+    assert!((0..2).all(|_| synthesis(&frugal, &alm) == expected));
+}

@@ -1,0 +1,180 @@
+//! One call: its working memory, and each stage's tasks as they go to the threads.
+
+use std::ops::Range;
+
+use super::Communicator;
+use super::engine::Engine;
+use super::legendre_stage::LegendreScratch;
+use crate::Result;
+use crate::arrays::{Arrays, Source, Target};
+use crate::fourier::{FourierScratch, Residual};
+use crate::legendre::{Input, Output};
+use crate::memory::{Buffer, Ragged};
+use crate::simd::LANES;
+use crate::spectra::{Row, Strip, should_stream};
+use crate::workers::lock;
+
+/// Ring pairs in one task of the Fourier stage.
+const PAIRS_PER_TASK: usize = 8;
+
+/// The parts in which a synthesis releases its spectra, if it does.
+const RELEASES: usize = 16;
+
+#[derive(Default)]
+pub(super) struct Workspace {
+    pub by_order: Buffer<Row>,
+    /// A single rank uses `by_order` for both stages.
+    pub by_pair: Buffer<Row>,
+    pub message: Buffer<Row>,
+    legendre: Vec<LegendreScratch>,
+    fourier: Vec<FourierScratch>,
+}
+
+impl Workspace {
+    /// The spectra and the scratch of the Fourier stage.
+    fn for_fourier(&mut self, engine: &Engine) -> (&mut Buffer<Row>, &mut Vec<FourierScratch>) {
+        (
+            if engine.partition.ranks() == 1 { &mut self.by_order } else { &mut self.by_pair },
+            &mut self.fourier,
+        )
+    }
+}
+
+/// One call's hold on a workspace.
+pub(super) struct Run<'a> {
+    pub engine: &'a Engine,
+    pub link: Option<&'a dyn Communicator>,
+    pub workspace: Workspace,
+}
+
+fn spectra<'a>(
+    buffer: &'a mut Buffer<Row>,
+    starts: &'a [usize],
+    depth: usize,
+) -> Result<(Ragged<'a, Row>, usize)> {
+    let rows = starts[starts.len() - 1] * depth;
+    Ok((Ragged::new(buffer.get(rows)?, starts, depth), rows))
+}
+
+impl Run<'_> {
+    /// The Legendre stage of a synthesis of `fields` fields.
+    pub fn sum_degrees(&mut self, arrays: Arrays<Source>, fields: usize) -> Result<()> {
+        let engine = self.engine;
+        let input = Input { arrays, layout: &engine.layout };
+        let done =
+            self.for_each_strip(fields, |scratch, strip| engine.legendre.synthesise(&input, strip, scratch));
+        self.transpose(done.map(drop), fields, true)
+    }
+
+    /// Its transpose, for one field, which overwrites the coefficients or adds to them. Returns
+    /// this rank's part of the squared norm of the result.
+    pub fn project_field(&mut self, arrays: Arrays<Target>, add: bool) -> Result<f64> {
+        self.project_degrees(Output { arrays, layout: &self.engine.layout, add, measured: true }, 1)
+    }
+
+    pub fn project_degrees(&mut self, output: Output, fields: usize) -> Result<f64> {
+        let engine = self.engine;
+        self.transpose(Ok(()), fields, false)?;
+        let done =
+            self.for_each_strip(fields, |scratch, strip| engine.legendre.project(strip, &output, scratch));
+        self.agree(done)
+    }
+
+    /// The Fourier stage of a synthesis.
+    pub fn write_rings(&mut self, maps: Arrays<Target>, fields: usize) -> Result<()> {
+        let Engine { fourier, settings, starts_by_pair: starts, .. } = self.engine;
+        let (pairs, depth) = (starts.len() - 1, fields * self.engine.components());
+        let release = settings.release_scratch && should_stream(starts[pairs] * depth);
+        let parts = if release { RELEASES } else { 1 };
+        let done = (0..parts).try_for_each(|part| {
+            let own = part * pairs / parts..(part + 1) * pairs / parts;
+            self.for_each_pair(own.clone(), fields, |scratch, pair, line, stream| {
+                fourier.synthesise(pair, line, fields, &maps, stream, scratch);
+                0.0
+            })?;
+            if release {
+                self.workspace.for_fourier(self.engine).0.release(starts[own.end] * depth);
+            }
+            Ok(())
+        });
+        self.agree(done)
+    }
+
+    /// Its transpose. Returns this rank's part of a weighted residual's sum of squares.
+    pub fn read_rings(&mut self, residual: &Residual, fields: usize) -> Result<f64> {
+        let (fourier, pairs) = (&self.engine.fourier, 0..self.engine.starts_by_pair.len() - 1);
+        let squares = self.for_each_pair(pairs, fields, |scratch, pair, line, stream| {
+            // A line that has just been read is in the cache anyway.
+            fourier.project(pair, line, fields, residual, stream && !residual.subtract, scratch)
+        });
+        self.agree(squares)
+    }
+
+    fn for_each_strip(
+        &mut self,
+        fields: usize,
+        work: impl Fn(&mut LegendreScratch, &mut Strip) -> Result<()> + Sync,
+    ) -> Result<f64> {
+        let Self { engine, workspace, .. } = self;
+        let (depth, orders) = (fields * engine.components(), engine.layout.orders());
+        let (mut spectra, rows) = spectra(&mut workspace.by_order, &engine.starts_by_order, depth)?;
+        let threads = engine.threads_for(rows);
+        while workspace.legendre.len() < threads {
+            workspace.legendre.push(engine.legendre.scratch(engine.layout.lmax()));
+        }
+        let (width, end) = (engine.legendre.task_width(orders.len(), threads), orders.end);
+        let mut squares = vec![0.0; orders.len()];
+        let strips = spectra
+            .strips((1..).map(|task| task * width / LANES))
+            .zip(orders.step_by(width))
+            .zip(squares.chunks_mut(width));
+        engine.workers.for_each_near(
+            &mut workspace.legendre[..threads],
+            strips,
+            |((_, order), _)| engine.homes.as_ref().and_then(|homes| homes.team(*order)).unwrap_or(0),
+            |scratch, ((columns, first_order), squares)| {
+                let (end_order, stream) = (end.min(first_order + width), should_stream(rows));
+                work(scratch, &mut Strip { columns, first_order, end_order, depth, stream, squares })
+            },
+        )?;
+        // Any thread can meet the largest band next time, and should not have to allocate then.
+        let largest =
+            workspace.legendre.iter().map(|scratch| scratch.walk.stack.capacity()).max().unwrap_or(0);
+        workspace.legendre.iter_mut().try_for_each(|scratch| scratch.walk.stack.get(largest).map(drop))?;
+        Ok(squares.iter().sum())
+    }
+
+    /// Sums `work(scratch, own pair, its line, whether to stream)` in an order that is always the same.
+    fn for_each_pair(
+        &mut self,
+        pairs: Range<usize>,
+        fields: usize,
+        work: impl Fn(&mut FourierScratch, usize, &mut [Row], bool) -> f64 + Sync,
+    ) -> Result<f64> {
+        let Self { engine, workspace, .. } = self;
+        let (buffer, scratch) = workspace.for_fourier(engine);
+        let (mut spectra, rows) = spectra(buffer, &engine.starts_by_pair, fields * engine.components())?;
+        let threads = engine.threads_for(rows.max(fields * engine.map_len() / 32));
+        while scratch.len() < threads {
+            scratch.push(engine.fourier.scratch());
+        }
+        let mut sums = vec![0.0; pairs.len().div_ceil(PAIRS_PER_TASK)];
+        let mut lines = spectra.lines().enumerate().take(pairs.end).skip(pairs.start);
+        let tasks = sums.iter_mut().map(move |sum| (sum, [(); PAIRS_PER_TASK].map(|()| lines.next())));
+        engine.workers.for_each(&mut scratch[..threads], tasks, |scratch, (sum, lines)| {
+            *sum = lines
+                .into_iter()
+                .flatten()
+                .map(|(pair, line)| work(scratch, pair, line, should_stream(rows)))
+                .sum();
+            Ok(())
+        })?;
+        Ok(sums.iter().sum())
+    }
+}
+
+impl Drop for Run<'_> {
+    fn drop(&mut self) {
+        lock(&self.engine.idle).push(std::mem::take(&mut self.workspace));
+    }
+}
