@@ -1,6 +1,7 @@
 """Inputs, alternating timings and tables, for all parts of the benchmark."""
 
 import functools
+import itertools
 import json
 import statistics
 import subprocess
@@ -22,9 +23,8 @@ DOCS = ROOT / "docs"
 THREADS = 2
 COMPARISON = ["Comparison", "This", "That", "Ratio", "Target"]
 
-MIN_ROUNDS = 5
-MAX_ROUNDS = 201
-SECONDS_PER_CASE = 3.0
+# A case ends once it has had this many rounds and has taken this many seconds.
+ENOUGH = [(3, 60.0), (5, 6.0), (401, 0.0)]
 
 
 def seconds(call: Call) -> float:
@@ -37,8 +37,8 @@ def alternate(calls: Mapping[str, Call]) -> dict[str, float]:
     """The median time of each call, with the calls taking turns."""
     times: dict[str, list[float]] = {name: [] for name in calls}
     start = time.perf_counter()
-    for finished in range(MAX_ROUNDS):
-        if finished >= MIN_ROUNDS and time.perf_counter() - start > SECONDS_PER_CASE:
+    for finished in itertools.count():
+        if any(finished >= rounds and time.perf_counter() - start > limit for rounds, limit in ENOUGH):
             break
         for name, call in calls.items():
             times[name].append(seconds(call))

@@ -16,7 +16,7 @@ pub(crate) type Row = [Block; 4];
 pub(crate) const ZERO_ROW: Row = [Block::ZERO; 4];
 
 /// Beyond this many bytes the spectra do not stay in the cache, and are written past it.
-const STREAM_ABOVE: usize = 24 << 20;
+const STREAM_ABOVE: usize = 12 << 20;
 
 pub(crate) fn should_stream(rows: usize) -> bool {
     rows * size_of::<Row>() > STREAM_ABOVE

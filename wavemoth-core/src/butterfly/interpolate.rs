@@ -146,7 +146,21 @@ fn rest_tile<V: Vector, const H: usize, const W: usize>(
         Parent::Overwrite(rows) | Parent::Add(rows) => {
             rows.as_ptr().wrapping_add(first + copied.start).cast()
         }
-        Parent::Spectra { .. } => skeleton.as_ptr().cast(),
+        Parent::Spectra { strip, first_pair, offset } => {
+            // Lines lie far apart, where no hardware prefetcher follows.
+            if column == 0 && !strip.stream {
+                for pair in first + copied.start..first + H + copied.end {
+                    strip
+                        .columns
+                        .peek(*first_pair + pair)
+                        .get(*offset)
+                        .into_iter()
+                        .flatten()
+                        .for_each(|block| prefetch_near(block));
+                }
+            }
+            skeleton.as_ptr().cast()
+        }
     };
     let mut sums = [[V::zero(); W]; H];
     for index in 0..rank {

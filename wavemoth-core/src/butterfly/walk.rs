@@ -155,10 +155,8 @@ impl Pass<'_> {
         let share = |channel: usize| next.start + channel * next.len() / self.channels;
         for channel in 0..self.channels {
             wanted.clear();
-            if strip.stream {
-                for pair in share(channel)..share(channel + 1) {
-                    wanted.extend(strip.columns.peek(pair).iter().skip(offset).take(self.channels));
-                }
+            for pair in share(channel)..share(channel + 1) {
+                wanted.extend(strip.columns.peek(pair).iter().skip(offset).take(self.channels));
             }
             let (parent, skeleton) = (&spare[channel * len..][..len], self.skeleton(chunk, channel, rows));
             let wanted =

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use num_complex::Complex;
 
-use crate::arrays::{Arrays, Source, Target};
+use crate::arrays::{Arrays, Located, Source, Target};
 use crate::legendre::Basis;
 use crate::memory::Coming;
 use crate::simd::Block;
@@ -68,7 +68,7 @@ impl FourierScratch {
         });
         Views {
             spectrum,
-            work: Work { planes, interleaved: &mut self.interleaved, coming: Coming::NOTHING },
+            work: Work { planes, interleaved: &mut self.interleaved, coming: [Coming::NOTHING; 2] },
             pixels: [first, second],
             indices: &mut self.indices,
         }
@@ -199,9 +199,11 @@ impl FourierStage {
     ) {
         let mut views = scratch.views();
         // The next pair's line follows this one, and is about as long.
-        let (next, half) = (line.as_ptr_range().end.cast::<u8>(), size_of_val(line) / 2);
-        views.work.coming = Coming::new([next, next.wrapping_add(half)], half);
+        views.work.coming[0] = halves(line.as_ptr_range().end, line.len());
         for map in 0..count {
+            if !stream {
+                views.work.coming[1] = self.coming_pixels(&self.transforms[pair][0], map, maps);
+            }
             self.to_pixels(pair, line, count, map, &mut views);
             for (transform, pixels) in self.transforms[pair].iter().zip(&mut views.pixels) {
                 for (part, values) in transform.parts.iter().zip(pixels.parts()) {
@@ -213,26 +215,23 @@ impl FourierStage {
         }
     }
 
-    /// The pixels of the transform that follows this one of `count` maps.
-    fn pixels_after(
-        &self,
-        [pair, map, index]: [usize; 3],
-        count: usize,
-        maps: &Arrays<Source>,
-    ) -> Option<Coming<2>> {
-        let (transform, map) = match self.transforms[pair].get(index + 1) {
-            Some(transform) => (transform, map),
-            None => (&self.transforms.get(pair + (map + 1) / count)?[0], (map + 1) % count),
-        };
+    fn coming_pixels<V: Located>(&self, transform: &Transform, map: usize, maps: &Arrays<V>) -> Coming<2> {
         let [first, second] = transform
             .parts
             .each_ref()
             .map(|part| part.as_ref().map(|part| (map * self.families + part.component, part.start)));
-        self.pixels.nested_nside.is_none().then_some(maps.coming(
-            [first.or(second)?, second.or(first)?],
-            transform.len,
-            1,
-        ))
+        match (first.or(second), second.or(first), self.pixels.nested_nside) {
+            (Some(first), Some(second), None) => maps.coming([first, second], transform.len, 1),
+            _ => Coming::NOTHING,
+        }
+    }
+
+    /// The transform and the map that follow these, of `count` maps.
+    fn after(&self, pair: usize, index: usize, map: usize, count: usize) -> Option<(&Transform, usize)> {
+        match self.transforms[pair].get(index + 1) {
+            Some(transform) => Some((transform, map)),
+            None => Some((&self.transforms.get(pair + (map + 1) / count)?[0], (map + 1) % count)),
+        }
     }
 
     /// Replaces one pair's line by the adjoint of the residual of `count` maps. If that is weighted,
@@ -247,6 +246,9 @@ impl FourierStage {
         scratch: &mut FourierScratch,
     ) -> f64 {
         let (mut views, transforms, mut squares) = (scratch.views(), &self.transforms[pair], 0.0);
+        if !stream {
+            views.work.coming[1] = halves(line.as_ptr(), line.len());
+        }
         for map in 0..count {
             if residual.subtract {
                 self.to_pixels(pair, line, count, map, &mut views);
@@ -268,9 +270,10 @@ impl FourierStage {
                         None => values.fill(0.0),
                     }
                 }
-                let coming =
-                    residual.maps.and_then(|maps| self.pixels_after([pair, map, index], count, &maps));
-                views.work.coming = coming.unwrap_or(Coming::NOTHING);
+                if let (Some(maps), Some((next, map))) = (&residual.maps, self.after(pair, index, map, count))
+                {
+                    views.work.coming[0] = self.coming_pixels(next, map, maps);
+                }
                 self.ffts[transform.fft].run(
                     self.simd,
                     &mut pixels.swapped(),
@@ -287,6 +290,11 @@ impl FourierStage {
         }
         squares
     }
+}
+
+fn halves(start: *const Row, rows: usize) -> Coming<2> {
+    let (start, half) = (start.cast::<u8>(), rows * size_of::<Row>() / 2);
+    Coming::new([start, start.wrapping_add(half)], half)
 }
 
 /// The distinct lengths of these pairs' rings, rising.

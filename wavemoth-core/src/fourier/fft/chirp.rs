@@ -82,7 +82,7 @@ impl Chirp {
             work.re[k] = Block([even.re, odd.re, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
             work.im[k] = Block([even.im, odd.im, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
         }
-        convolver.rows.transform(simd, work, &mut { Coming::NOTHING });
+        convolver.rows.transform(simd, work, &mut [Coming::NOTHING; 2]);
         Self {
             filter: (0..h)
                 .map(|k| [0, 1].map(|lane| Complex::new(work.re[k][lane], work.im[k][lane])))

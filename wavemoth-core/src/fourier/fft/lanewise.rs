@@ -5,10 +5,10 @@
 
 use num_complex::Complex;
 
+use super::Traffic;
 use super::butterflies::transform;
 use crate::Simd;
 use crate::fourier::complex::{Cx, Planes, root};
-use crate::memory::Coming;
 use crate::simd::{Vector, dispatch, prefetch};
 
 /// Blocks that stay in the first-level cache through all remaining stages.
@@ -78,7 +78,7 @@ impl Lanewise {
         (wide, narrow, narrow[0].radix * narrow[0].stride)
     }
 
-    pub fn transform(&self, simd: Simd, data: &mut Planes, coming: &mut Coming<2>) {
+    pub fn transform(&self, simd: Simd, data: &mut Planes, coming: &mut Traffic) {
         let (wide, narrow, span) = self.by_reach();
         wide.iter().for_each(|stage| split(simd, stage, coming, &mut data.blocks(0..self.len())));
         for start in (0..self.len()).step_by(span) {
@@ -93,7 +93,7 @@ impl Lanewise {
         simd: Simd,
         filter: &[[Complex<f64>; 2]],
         data: &mut Planes,
-        coming: &mut Coming<2>,
+        coming: &mut Traffic,
     ) {
         let (wide, narrow, span) = self.by_reach();
         let (narrow, last) = narrow.split_at(narrow.len() - 1);
@@ -110,22 +110,22 @@ impl Lanewise {
     }
 }
 
-dispatch!(fn split = split_with(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes));
+dispatch!(fn split = split_with(stage: &Stage, coming: &mut Traffic, data: &mut Planes));
 
 #[inline(always)]
-fn split_with<V: Vector>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
+fn split_with<V: Vector>(stage: &Stage, coming: &mut Traffic, data: &mut Planes) {
     any_radix::<V, false>(stage, coming, data);
 }
 
-dispatch!(fn merge = merge_with(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes));
+dispatch!(fn merge = merge_with(stage: &Stage, coming: &mut Traffic, data: &mut Planes));
 
 #[inline(always)]
-fn merge_with<V: Vector>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
+fn merge_with<V: Vector>(stage: &Stage, coming: &mut Traffic, data: &mut Planes) {
     any_radix::<V, true>(stage, coming, data);
 }
 
 #[inline(always)]
-fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, coming: &mut Coming<2>, data: &mut Planes) {
+fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, coming: &mut Traffic, data: &mut Planes) {
     match stage.radix {
         2 => pass::<V, 2, MERGE>(stage, coming, data),
         3 => pass::<V, 3, MERGE>(stage, coming, data),
@@ -138,7 +138,7 @@ fn any_radix<V: Vector, const MERGE: bool>(stage: &Stage, coming: &mut Coming<2>
 #[inline(always)]
 fn pass<V: Vector, const R: usize, const MERGE: bool>(
     stage: &Stage,
-    coming: &mut Coming<2>,
+    coming: &mut Traffic,
     data: &mut Planes,
 ) {
     // A copy stays in registers.
@@ -146,7 +146,8 @@ fn pass<V: Vector, const R: usize, const MERGE: bool>(
     for (re, im) in data.re.chunks_exact_mut(R * stride).zip(data.im.chunks_exact_mut(R * stride)) {
         let mut data = Planes { re, im };
         for (j, twiddles) in stage.twiddles.chunks_exact(R - 1).enumerate() {
-            ahead.fetch((R / 4).max(1));
+            ahead[0].fetch((R / 4).max(1));
+            ahead[1].fetch((R / 4).max(1));
             let mut x = [Cx::<V>::zero(); R];
             for r in 0..R {
                 x[r] = data.get(j + r * stride);

@@ -84,12 +84,14 @@ pub(super) fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<V
     Ok(plans.into_iter().flatten().collect())
 }
 
+/// What a transform fetches meanwhile: the input of the next, and the place of its own output.
+pub(super) type Traffic = [Coming<2>; 2];
+
 /// Room that a transform works in.
 pub(super) struct Work<'a> {
     pub planes: Planes<'a>,
     pub interleaved: &'a mut [Complex<f64>],
-    /// The input of the next transform.
-    pub coming: Coming<2>,
+    pub coming: Traffic,
 }
 
 impl Fft {
@@ -148,7 +150,7 @@ mod tests {
                     simd,
                     &mut input,
                     &mut output,
-                    &mut Work { planes: Planes { re: e, im: f }, interleaved, coming: Coming::NOTHING },
+                    &mut Work { planes: Planes { re: e, im: f }, interleaved, coming: [Coming::NOTHING; 2] },
                 );
                 FftPlanner::new().plan_fft_inverse(len).process(&mut expected);
                 let [re, im] = output.parts();

@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
+use super::Traffic;
 use super::butterflies::transform;
 use super::lanewise::Lanewise;
 use super::tile_starts;
 use crate::Simd;
 use crate::fourier::complex::{Cx, Planes, Roots, lanes};
-use crate::memory::Coming;
 use crate::simd::{Block, LANES, Vector, dispatch};
 
 pub(crate) struct Smooth {
@@ -26,7 +26,7 @@ impl Smooth {
         Self { twiddles: tile_starts(rows.len()).map(tile).collect(), rows }
     }
 
-    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, coming: &mut Coming<2>) {
+    pub(super) fn run(&self, simd: Simd, input: &mut Planes, output: &mut Planes, coming: &mut Traffic) {
         self.rows.transform(simd, input, coming);
         across_lanes(simd, self, input, output);
     }
