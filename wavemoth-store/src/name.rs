@@ -45,6 +45,13 @@ pub(crate) fn serves(name: &str, wanted: &Recipe) -> bool {
             .is_some_and(|recipe| recipe.serves(wanted))
 }
 
+/// About the time of a transform with a set, in multiply-adds. Those of empty vector lanes count,
+/// and so does each byte from memory, as three.
+pub(crate) fn effort(name: &str, cost: u64, size: u64) -> u64 {
+    let width = parse(name).and_then(|set| set.band_width).unwrap_or(BAND_WIDTH).clamp(1, 1 << 16);
+    (cost as f64 * width.next_multiple_of(8) as f64 / width as f64 + 3.0 * size as f64) as u64
+}
+
 /// The values in a name. Those of a list of rings lack the colatitudes.
 ///
 /// A name that parses holds only letters, digits, `-`, `+` and `.`, so it is safe in a path.

@@ -172,7 +172,7 @@ impl Store {
                 }
             }
         }
-        adequate.sort_by_key(|manifest| (manifest.cost(), manifest.size()));
+        adequate.sort_by_key(|manifest| name::effort(manifest.name(), manifest.cost(), manifest.size()));
         adequate.into_iter().find(|manifest| self.check_complete(manifest).map_err(unusable).is_ok())
     }
 

@@ -91,7 +91,7 @@ impl Mirrors<'_> {
                 Err(failure) => return Err(failure),
             };
             offers.retain(|entry| name::serves(&entry.name, wanted) && !is_excessive(entry));
-            offers.sort_by_key(|entry| (entry.cost, entry.size));
+            offers.sort_by_key(|entry| name::effort(&entry.name, entry.cost, entry.size));
             let mut last = Failure::Missing;
             for offer in &offers {
                 match self.manifest_on(job, mirror, &offer.name) {

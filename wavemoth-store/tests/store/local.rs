@@ -207,6 +207,15 @@ fn auto_works_without_a_usable_store() {
 }
 
 #[test]
+fn narrow_bands_lose_to_wide_ones_despite_less_arithmetic() {
+    let scratch = Scratch::new();
+    let [narrow, wide] = ["healpix-32-l64-w1", "healpix-32-l64"].map(|name| scratch.build("store", name));
+    assert!(narrow.cost() < wide.cost());
+    let prepared = scratch.store("store").plan(builder_for(&wide), &Request::new()).unwrap();
+    assert_eq!(prepared.set.unwrap().name(), wide.name());
+}
+
+#[test]
 fn a_named_set_is_used_or_refused() {
     let scratch = Scratch::new();
     let store = scratch.store("store");
