@@ -98,7 +98,8 @@ def duration(value: float) -> str:
 
 
 def size(count: float) -> str:
-    return f"{count / 1e9:.3g} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"
+    unit, name = next(pair for pair in [(1e12, "TB"), (1e9, "GB"), (1e6, "MB")] if max(count, 1e6) >= pair[0])
+    return f"{count / unit:.3g} {name}"
 
 
 def verdict(target: object, met: bool) -> str:
