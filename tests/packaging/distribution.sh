@@ -18,7 +18,7 @@ step_docs() {
 
 # Each archive is unpacked and compiled.
 step_package() {
-    cargo package "${manifest[@]}" --locked --allow-dirty
+    cargo package "${manifest[@]}" --locked --allow-dirty --workspace --exclude wavemoth-py --exclude wavemoth-examples
 }
 
 # The manual's own dependencies and program.
