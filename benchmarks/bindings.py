@@ -11,8 +11,8 @@ from common import alternate, compared, duration, program_json, relative_error, 
 import wavemoth
 import wavemoth.healpy
 
-ROUNDS = 15
-CALLS_PER_ROUND = 20
+ROUNDS = 61
+CALLS_PER_ROUND = 5
 
 
 def against_rust(lmax: int) -> Iterator[list[object]]:
@@ -22,11 +22,12 @@ def against_rust(lmax: int) -> Iterator[list[object]]:
     options = f"--nside {plan.nside} --lmax {lmax} --repeat {CALLS_PER_ROUND} --operators require"
     rust, python = [], []
     for _ in range(ROUNDS):
+        # The program times its synthesis first, so the two sides lie close in time.
+        python.append(min(seconds(lambda: plan.synthesis(alm, out=maps)) for _ in range(CALLS_PER_ROUND)))
         report = program_json("bench", *options.split())
         if (report["set"], report["simd"]) != (plan.operator_set, plan.simd):
             sys.exit(f"the program used {report['set']} and {report['simd']}, unlike {plan} on {plan.simd}")
         rust.append(report["operators"]["synthesis_seconds"])
-        python.append(min(seconds(lambda: plan.synthesis(alm, out=maps)) for _ in range(CALLS_PER_ROUND)))
     times = [statistics.median(python), statistics.median(rust)]
     yield compared(f"a synthesis at lmax {lmax} from Python, and from Rust", times, duration, "at most", 1.05)
 

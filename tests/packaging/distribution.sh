@@ -7,6 +7,11 @@ export CARGO_PROFILE_DEV_DEBUG=false
 url=file://$repository
 manifest=(--manifest-path "$repository/Cargo.toml")
 
+# Cargo would take the checkout's builds for those of a clone, and compile nothing.
+without_checkout_builds() {
+    cargo clean "${manifest[@]}" --quiet --profile "$profile" -p wavemoth-{cli,core,io,py,store}
+}
+
 step_header() {
     cargo run "${manifest[@]}" --locked --features wavemoth-capi/header --example header >wavemoth.h
     diff wavemoth.h "$repository/wavemoth-capi/include/wavemoth.h"
@@ -36,6 +41,7 @@ step_crate() {
 }
 
 step_install() {
+    without_checkout_builds
     cargo install --git "$url" --locked wavemoth-cli --profile "$profile" --root installed
     check_program installed/bin/wavemoth
 }
@@ -45,6 +51,7 @@ step_pip() {
 }
 
 step_pip_git() {
+    without_checkout_builds
     check_pip_install from-git "git+$url"
 }
 
