@@ -9,7 +9,7 @@ manifest=(--manifest-path "$repository/Cargo.toml")
 
 # Cargo would take the checkout's builds for those of a clone, and compile nothing.
 without_checkout_builds() {
-    cargo clean "${manifest[@]}" --quiet --profile "$profile" -p wavemoth-{cli,core,io,py,store}
+    cargo clean "${manifest[@]}" --quiet --profile "$profile" --package=wavemoth-{cli,core,io,py,store}
 }
 
 step_header() {
