@@ -117,6 +117,17 @@ impl Strip<'_> {
     }
 }
 
+dispatch!(pub(crate) fn stream_rows = stream_with(from: &[Row], to: &mut [Row]));
+
+#[inline(always)]
+fn stream_with<V: Vector>(from: &[Row], to: &mut [Row]) {
+    for (from, to) in from.as_flattened().iter().zip(to.as_flattened_mut()) {
+        prefetch(std::ptr::from_ref(from).wrapping_add(64));
+        V::load(from).stream(to);
+    }
+    finish_streaming();
+}
+
 dispatch!(fn store_aligned = store_with(strip: &mut Strip, window: &Window, pairs: Range<usize>, rows: &[Row]));
 
 #[inline(always)]

@@ -11,11 +11,11 @@ use num_complex::Complex;
 use super::engine::Engine;
 use super::run::Run;
 use super::{Analysis, Convergence};
-use crate::spectra::Row;
-use crate::{AlmLayout, Error, Grid, Real, Result};
+use crate::spectra::{Row, should_stream, stream_rows};
+use crate::{AlmLayout, Error, Grid, Real, Result, Simd};
 
-/// The rows in a message, at most: 4 MiB, which bounds the buffers and stays in the cache.
-const MESSAGE_ROWS: usize = 1 << 14;
+/// The rows in a message, at most: 1 MiB, which bounds the buffers and stays in the cache.
+const MESSAGE_ROWS: usize = 1 << 12;
 
 /// The communication that a [`DistributedPlan`] needs. `wavemoth-mpi` provides it over MPI.
 ///
@@ -170,6 +170,7 @@ impl Run<'_> {
         });
         let done = self.agree(buffers).map(|(by_order, by_pair, message)| {
             let (rank, ranks) = (partition.rank, partition.ranks());
+            let stream = should_stream(by_pair.len()).then_some(engine.settings.simd);
             for shift in 0..ranks {
                 // Own orders on one rank's pairs are one run; another's orders on own pairs are many.
                 let (pair_owner, order_owner) = ((rank + shift) % ranks, (rank + ranks - shift) % ranks);
@@ -188,7 +189,7 @@ impl Run<'_> {
                     current: 0..0,
                 };
                 if shift == 0 {
-                    scattered.copy(run, to_pairs);
+                    scattered.copy(run, to_pairs, stream);
                     continue;
                 }
                 let mut parts = run.chunks_mut(MESSAGE_ROWS);
@@ -202,9 +203,9 @@ impl Run<'_> {
                             order_owner,
                             bytemuck::cast_slice_mut(packed),
                         );
-                        scattered.copy(packed, true);
+                        scattered.copy(packed, true, stream);
                     } else {
-                        scattered.copy(packed, false);
+                        scattered.copy(packed, false, None);
                         link.send_receive(
                             order_owner,
                             bytemuck::cast_slice(packed),
@@ -229,8 +230,8 @@ struct Scattered<'a, I> {
 }
 
 impl<I: Iterator<Item = std::ops::Range<usize>>> Scattered<'_, I> {
-    /// Copies the next rows from `packed`, or to it.
-    fn copy(&mut self, mut packed: &mut [Row], unpack: bool) {
+    /// Copies the next rows from `packed`, or to it. With `stream`, they go past the caches.
+    fn copy(&mut self, mut packed: &mut [Row], unpack: bool, stream: Option<Simd>) {
         self.left -= packed.len();
         while !packed.is_empty() {
             if self.current.is_empty() {
@@ -238,12 +239,12 @@ impl<I: Iterator<Item = std::ops::Range<usize>>> Scattered<'_, I> {
             }
             let (part, rest) = packed.split_at_mut(self.current.len().min(packed.len()));
             let piece = &mut self.rows[self.current.start..][..part.len()];
-            if unpack {
-                piece.copy_from_slice(part)
-            } else {
-                part.copy_from_slice(piece)
-            }
             self.current.start += part.len();
+            let (from, to) = if unpack { (part, piece) } else { (piece, part) };
+            match stream {
+                Some(simd) => stream_rows(simd, from, to),
+                None => to.copy_from_slice(from),
+            }
             packed = rest;
         }
     }

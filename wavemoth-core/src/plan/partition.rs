@@ -11,7 +11,7 @@ use crate::simd::LANES;
 use crate::{Recipe, Result};
 
 /// What moving one order of one pair between the stages costs, in multiply-adds.
-const TRANSFER_COST: f64 = 60.0;
+const TRANSFER_COST: f64 = 25.0;
 
 pub(super) struct Partition {
     pub rank: usize,

@@ -62,9 +62,9 @@ fn ranks_together_give_the_single_result() {
     let narrow = healpix(12, 70)
         .operators(Operators::build(&healpix(12, 90).recipe().band_width(3).build().unwrap()).unwrap());
     let irregular = Plan::builder(Random::new(1).rings(20), 30).spin(1);
-    // The first needs several messages between two ranks, and the last leaves ranks idle.
+    // The first needs several messages and goes past the caches, and the last leaves ranks idle.
     for builder in
-        [healpix(256, 400), compressed(&healpix(24, 100).spin(2)), narrow, irregular, healpix(1, 2)]
+        [healpix(256, 511), compressed(&healpix(24, 100).spin(2)), narrow, irregular, healpix(1, 2)]
     {
         let whole = builder.clone().build().unwrap();
         let alm: Alm = (0..5).flat_map(|seed| Random::new(seed).alm(&whole)).collect();
