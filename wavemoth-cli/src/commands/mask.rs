@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use wavemoth_core::{Grid, nested_to_ring, ring_to_nested, sky};
+use wavemoth_core::{Grid, sky};
 use wavemoth_io::{Input, Metadata};
 
 use crate::data::{GridShape, Map, MapInput, Values, file_name};
@@ -41,10 +41,7 @@ impl Mask {
         let (&GridShape::Healpix { nside, nested }, true) = (shape, *shape != self.0.shape) else {
             return Ok(own);
         };
-        let mut reordered = own.extent().allocate()?;
-        let reorder = if nested { ring_to_nested::<f64> } else { nested_to_ring::<f64> };
-        reorder(nside, own.all(), reordered.all_mut())?;
-        Ok(reordered)
+        own.reordered(nside, nested)
     }
 }
 

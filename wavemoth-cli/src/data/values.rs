@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use wavemoth_core::{nested_to_ring, ring_to_nested};
 use wavemoth_io::Precision;
 use wavemoth_store::{available_memory, format_size};
 
@@ -29,7 +30,7 @@ pub(crate) use typed;
 /// The size of an array with one row for each field.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Extent {
-    pub rows: usize,
+    rows: usize,
     row_bytes: usize,
     precision: Precision,
 }
@@ -105,6 +106,16 @@ impl Values {
 
     pub fn all_mut<T: Pod>(&mut self) -> &mut [T] {
         self.rows_mut(0..self.extent.rows - self.skipped)
+    }
+
+    /// A copy of HEALPix maps in the other order: NESTED if `to_nested`, else RING.
+    pub fn reordered(&self, nside: usize, to_nested: bool) -> Result<Self> {
+        let mut copy = self.extent.allocate()?;
+        typed!(self => M, {
+            let reorder = if to_nested { ring_to_nested::<M> } else { nested_to_ring::<M> };
+            (0..self.extent.rows).try_for_each(|row| reorder(nside, self.row(row), copy.row_mut(row)))
+        })?;
+        Ok(copy)
     }
 
     fn byte_range(&self, rows: Range<usize>) -> Range<usize> {

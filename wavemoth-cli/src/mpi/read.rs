@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use wavemoth_core::{AlmLayout, Communicator, Complex, nested_to_ring};
+use wavemoth_core::{AlmLayout, Communicator, Complex};
 use wavemoth_io::{Compression, MapFile, Remark, Selection};
 
 use super::Rank;
@@ -139,9 +139,5 @@ fn read_npy_map(rows: &NpyRows, pixels: usize, Part { values, ranges, .. }: &mut
 
 fn in_ring_order(map: Values, shape: &GridShape) -> Result<Values> {
     let &GridShape::Healpix { nside, nested: true } = shape else { return Ok(map) };
-    let mut ring = map.extent().allocate()?;
-    for row in 0..map.extent().rows {
-        typed!(map => M, nested_to_ring::<M>(nside, map.row(row), ring.row_mut(row)))?;
-    }
-    Ok(ring)
+    map.reordered(nside, false)
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use wavemoth_core::{Complex, Grid, ring_to_nested};
+use wavemoth_core::{Complex, Grid};
 use wavemoth_io::{Metadata, PendingFile};
 
 use super::Rank;
@@ -119,11 +119,7 @@ impl Rank<'_> {
 
 fn in_own_order(ring: Values, shape: &GridShape) -> Result<Values> {
     let &GridShape::Healpix { nside, nested: true } = shape else { return Ok(ring) };
-    let mut nested = ring.extent().allocate()?;
-    for row in 0..ring.extent().rows {
-        typed!(ring => M, ring_to_nested::<M>(nside, ring.row(row), nested.row_mut(row)))?;
-    }
-    Ok(nested)
+    ring.reordered(nside, true)
 }
 
 fn path_from(bytes: Vec<u8>) -> PathBuf {
