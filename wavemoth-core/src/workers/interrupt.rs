@@ -35,8 +35,9 @@ pub fn interruptible<R>(should_stop: impl FnMut() -> bool + 'static, work: impl 
 }
 
 pub(super) fn is_wanted() -> bool {
-    // The watcher is away while it is asked, since it may make transforms of its own.
-    let Some(mut watcher) = WATCHER.take() else { return false };
+    // The watcher is away while it is asked, since it may make transforms of its own. In a handler of
+    // `atexit`, the thread's storage can be gone.
+    let Ok(Some(mut watcher)) = WATCHER.try_with(RefCell::take) else { return false };
     let is_due = Instant::now() >= watcher.due;
     let stop = is_due && (watcher.should_stop)();
     if is_due {

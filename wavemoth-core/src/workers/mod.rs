@@ -315,6 +315,24 @@ mod tests {
     use super::*;
 
     #[test]
+    fn work_can_follow_the_end_of_a_threads_storage() {
+        struct AtExit(std::sync::mpsc::Sender<Option<Vec<u8>>>);
+        impl Drop for AtExit {
+            fn drop(&mut self) {
+                let _ = self.0.send(std::panic::catch_unwind(double).ok());
+            }
+        }
+        fn double() -> Vec<u8> {
+            Workers::new(2).map(&[1, 2], |item| Ok(2 * item)).unwrap()
+        }
+        thread_local!(static LAST: std::cell::Cell<Option<AtExit>> = const { std::cell::Cell::new(None) });
+        let (sender, found) = channel();
+        // What is set up first is dropped last.
+        std::thread::spawn(|| (LAST.set(Some(AtExit(sender))), double()));
+        assert_eq!(found.recv().unwrap(), Some(vec![2, 4]));
+    }
+
+    #[test]
     fn a_team_takes_its_own_tasks_first_and_then_the_last_of_the_longest_queue() {
         let mut queues = Queues::new(3, [0, 1, 2, 0, 2, 2, 2].into_iter().zip('a'..));
         let taken: Vec<_> = (0..4).filter_map(|_| queues.take(0)).collect();

@@ -103,7 +103,8 @@ impl Section {
 }
 
 pub(super) fn is_recording() -> bool {
-    RECORDING.with_borrow(Option::is_some)
+    // In a handler of `atexit`, the thread's storage can be gone.
+    RECORDING.try_with(|sections| sections.borrow().is_some()).unwrap_or(false)
 }
 
 /// Does and times the tasks. One core has one cache, so they all use the same scratch.
