@@ -102,8 +102,9 @@ typedef struct wavemoth_points wavemoth_points;
 typedef struct wavemoth_rotator wavemoth_rotator;
 
 /**
- * Hears from `wavemoth_plan_new`, on the thread that called it. `total` is 0 for a note that the
- * user should read. Otherwise `text` names a build or a fetch, of which `done` parts are done.
+ * Hears from a function that was given the options, on the thread that called it, and never after it has
+ * returned. `total` is 0 for a note that the user should read. Otherwise `text` names a build or a fetch,
+ * of which `done` parts are done.
  * Returning anything but 0 cancels the work. It must not throw or jump out.
  */
 typedef int (*wavemoth_callback)(void *context, const char *text, uint64_t done, uint64_t total);
@@ -379,6 +380,7 @@ bool wavemoth_plan_has_operators(const struct wavemoth_plan *plan);
 
 /**
  * Lines that the user should read, such as how to get operators, or "". They live as long as the plan.
+ * If "auto" builds operators during a transform, asking again gives a longer text that says so.
  */
 const char *wavemoth_plan_notes(const struct wavemoth_plan *plan);
 
@@ -669,7 +671,7 @@ enum wavemoth_status wavemoth_analysis_f32(const struct wavemoth_plan *plan,
                                            struct wavemoth_report *reports);
 
 /**
- * The exact transpose of `wavemoth_analysis` without iterations.
+ * The exact transpose of `wavemoth_analysis` without iterations, with the plan's weights.
  */
 enum wavemoth_status wavemoth_adjoint_analysis(const struct wavemoth_plan *plan,
                                                const wavemoth_complex *alm,

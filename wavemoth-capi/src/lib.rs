@@ -9,6 +9,7 @@
 
 mod derivatives;
 mod grid;
+mod notes;
 mod options;
 mod pixels;
 mod plan;

@@ -7,11 +7,13 @@ use std::sync::{Arc, Weak};
 
 use wavemoth_store::{Error, Event, Request, Result, Settings, Store};
 
+use crate::notes::Notes;
 use crate::pointers::{create, destroy, path, required, text};
 use crate::status::{Status, c_string, guard};
 
-/// Hears from `wavemoth_plan_new`, on the thread that called it. `total` is 0 for a note that the
-/// user should read. Otherwise `text` names a build or a fetch, of which `done` parts are done.
+/// Hears from a function that was given the options, on the thread that called it, and never after it has
+/// returned. `total` is 0 for a note that the user should read. Otherwise `text` names a build or a fetch,
+/// of which `done` parts are done.
 /// Returning anything but 0 cancels the work. It must not throw or jump out.
 pub type Callback =
     Option<unsafe extern "C" fn(context: *mut c_void, text: *const c_char, done: u64, total: u64) -> c_int>;
@@ -59,18 +61,22 @@ impl Options {
         }
     }
 
-    /// Runs `work` on the store. A plan keeps that, but the callback's context need not outlive this call.
-    pub(crate) fn with_store<T>(&self, work: impl FnOnce(&Store) -> T) -> T {
+    /// Runs `work` on the store. A plan keeps that, but the callback's context need not outlive this call,
+    /// so notes that come after it go to `later`.
+    pub(crate) fn with_store<T>(&self, later: Notes, work: impl FnOnce(&Store) -> T) -> T {
         let call = Arc::new(());
-        work(&self.store(Arc::downgrade(&call)))
+        work(&self.store(Arc::downgrade(&call), later))
     }
 
-    fn store(&self, call: Weak<()>) -> Store {
-        let (store, context) = (Store::new(self.settings.clone()), self.context);
-        let Some(callback) = self.callback else { return store };
-        store.on_event(move |event| {
+    fn store(&self, call: Weak<()>, later: Notes) -> Store {
+        let (callback, context) = (self.callback, self.context);
+        Store::new(self.settings.clone()).on_event(move |event| {
+            let has_returned = call.strong_count() == 0;
+            if has_returned && let Event::Note(note) = event {
+                later.add(note);
+            }
+            let Some(callback) = callback.filter(|_| !has_returned) else { return ControlFlow::Continue(()) };
             let (text, done, total) = match event {
-                _ if call.strong_count() == 0 => return ControlFlow::Continue(()),
                 Event::Note(note) => (note.to_string(), 0, 0),
                 Event::Progress(work) => {
                     (format!("{} {}", work.task, work.set), work.done, work.total.max(1))

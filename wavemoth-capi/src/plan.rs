@@ -1,30 +1,31 @@
 //! Plans.
 
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 use wavemoth_core::PlanBuilder;
 
 use crate::grid::Grid;
+use crate::notes::Notes;
 use crate::options::Options;
 use crate::pixels::Factors;
 use crate::pointers::{create, destroy, required};
-use crate::status::{Status, c_string};
+use crate::status::Status;
 
 /// Transforms on one grid and at one spin. Threads can share a plan, and it survives a fork.
 pub struct Plan {
     pub(crate) plan: Arc<wavemoth_core::Plan>,
     pub(crate) factors: Factors,
-    notes: CString,
+    notes: Notes,
 }
 
 impl Plan {
     pub(crate) fn new(builder: PlanBuilder, options: &Options) -> wavemoth_store::Result<Self> {
-        let prepared = options
-            .with_store(|store| store.plan(builder.interleaved(options.interleaved), &options.request))?;
-        let notes: String = prepared.notes.iter().map(|note| format!("{note}\n")).collect();
-        Ok(Self { plan: prepared.plan.into(), factors: Factors::NONE, notes: c_string(&notes) })
+        let (builder, notes) = (builder.interleaved(options.interleaved), Notes::default());
+        let prepared = options.with_store(notes.clone(), |store| store.plan(builder, &options.request))?;
+        prepared.notes.iter().for_each(|note| notes.add(note));
+        Ok(Self { plan: prepared.plan.into(), factors: Factors::NONE, notes })
     }
 }
 
@@ -67,9 +68,10 @@ pub extern "C" fn wavemoth_plan_has_operators(plan: Option<&Plan>) -> bool {
 }
 
 /// Lines that the user should read, such as how to get operators, or "". They live as long as the plan.
+/// If "auto" builds operators during a transform, asking again gives a longer text that says so.
 #[unsafe(no_mangle)]
 pub extern "C" fn wavemoth_plan_notes(plan: Option<&Plan>) -> *const c_char {
-    plan.map_or(c"", |plan| &plan.notes).as_ptr()
+    plan.map_or(c"".as_ptr(), |plan| plan.notes.text())
 }
 
 /// Frees a plan, or does nothing for NULL.

@@ -107,6 +107,22 @@ unsafe fn analyse<T: Real>(
     unsafe { run(plan, ("map", map.0, map.1), ("coefficient", alm.0, alm.1), transform) }
 }
 
+/// # Safety
+/// The crate's contract.
+unsafe fn adjoint_analysis<T: Real>(
+    plan: Option<&Plan>,
+    alm: (*const Complex<T>, usize),
+    map: (*mut T, usize),
+    scale: impl Fn(&mut T, f64),
+) -> Status {
+    let transform = |plan: &Plan, alm: &[Complex<T>], map: &mut [T]| {
+        plan.plan.adjoint_analysis(alm, map)?;
+        plan.factors.apply(plan.plan.grid(), map, scale)
+    };
+    // SAFETY: the caller's promise.
+    unsafe { run_on(plan, ("coefficient", alm.0, alm.1), ("map", map.0, map.1), transform) }
+}
+
 /// Computes maps from coefficients, which are in healpy's order: a(l, m) lies at
 /// m (2 lmax + 1 - m) / 2 + l. Lengths count values, a complex number as one. Arrays that are several
 /// times `wavemoth_plan_alm_len` and `wavemoth_plan_map_len` long are a batch. They must not overlap.
@@ -207,7 +223,7 @@ pub unsafe extern "C" fn wavemoth_analysis_f32(
     unsafe { analyse(plan, (map, map_len), (alm, alm_len), Analysis::iterations(iterations), reports) }
 }
 
-/// The exact transpose of `wavemoth_analysis` without iterations.
+/// The exact transpose of `wavemoth_analysis` without iterations, with the plan's weights.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn wavemoth_adjoint_analysis(
     plan: Option<&Plan>,
@@ -217,9 +233,7 @@ pub unsafe extern "C" fn wavemoth_adjoint_analysis(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe {
-        run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), wavemoth_core::Plan::adjoint_analysis)
-    }
+    unsafe { adjoint_analysis(plan, (alm, alm_len), (map, map_len), |value, factor| *value *= factor) }
 }
 
 /// `wavemoth_adjoint_analysis` on arrays of single precision.
@@ -232,9 +246,7 @@ pub unsafe extern "C" fn wavemoth_adjoint_analysis_f32(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe {
-        run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), wavemoth_core::Plan::adjoint_analysis)
-    }
+    unsafe { adjoint_analysis(plan, (alm, alm_len), (map, map_len), |value, factor| *value *= factor as f32) }
 }
 
 /// As `wavemoth_analysis`, by least squares, until the gradient is `tolerance` times its first size.

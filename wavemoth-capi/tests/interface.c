@@ -170,6 +170,12 @@ static int cancel(void *calls, const char *text, uint64_t done, uint64_t total) 
     return 1;
 }
 
+static int count(void *calls, const char *text, uint64_t done, uint64_t total) {
+    (void)text, (void)done, (void)total;
+    ++*(int *)calls;
+    return 0;
+}
+
 static void errors(wavemoth_grid *grid, wavemoth_options *options) {
     wavemoth_plan *plan;
     wavemoth_grid *none;
@@ -214,6 +220,85 @@ static void errors(wavemoth_grid *grid, wavemoth_options *options) {
     OK(wavemoth_options_set_tolerance(options, 1));
     REFUSED(wavemoth_plan_new(grid, LMAX, options, &plan), "tolerance");
     wavemoth_plan_free(plan);
+}
+
+/* On two fields of spin 2, in each order of pixels and of arrays. */
+static void weighted_transposes(const char *store) {
+    enum { ALMS = 4 * ALM, PIXELS = 4 * 192 };
+    wavemoth_options *options;
+    wavemoth_grid *grid;
+    wavemoth_plan *plan;
+    OK(wavemoth_options_new(&options));
+    OK(wavemoth_options_set_store(options, store));
+    OK(wavemoth_options_set_mmax(options, MMAX));
+    OK(wavemoth_options_set_spin(options, 2));
+    OK(wavemoth_grid_healpix(4, &grid));
+    for (int choice = 0; choice < 8; choice++) {
+        bool interleaved = choice & 4;
+        OK(wavemoth_options_set_weights(options, choice & 1 ? "pixel" : "ring"));
+        OK(wavemoth_options_set_nested(options, choice & 2));
+        OK(wavemoth_options_set_interleaved(options, interleaved));
+        OK(wavemoth_plan_new(grid, LMAX, options, &plan));
+        for (int i = 0; i < PIXELS; i++) other[i] = noise();
+        for (int i = 0; i < ALMS; i++) alm[i] = alm_f32[i] = (float complex)(noise() + noise() * I);
+        OK(wavemoth_analysis(plan, other, PIXELS, back, ALMS, 0, NULL));
+        OK(wavemoth_adjoint_analysis(plan, alm, ALMS, map, PIXELS));
+        OK(wavemoth_adjoint_analysis_f32(plan, alm_f32, ALMS, map_f32, PIXELS));
+        OK(wavemoth_adjoint_analysis(plan, NULL, 0, NULL, 0));
+        double gap = 0;
+        for (int i = 0; i < PIXELS; i++) gap += map[i] * other[i];
+        for (int i = 0; i < ALMS; i++)
+            gap -= ((interleaved ? i / 4 : i % ALM) > LMAX ? 2 : 1) * creal(alm[i] * conj(back[i]));
+        EXPECT(fabs(gap) < 1e-12);
+        for (int i = 0; i < PIXELS; i++) EXPECT(fabs(map_f32[i] - map[i]) < 1e-6);
+        wavemoth_plan_free(plan);
+    }
+    wavemoth_grid_free(grid);
+    wavemoth_options_free(options);
+}
+
+/* A set that "auto" builds during a transform shows in the notes, and leaves the callback alone. */
+static void late_build(const char *store) {
+    wavemoth_options *options;
+    wavemoth_grid *grid;
+    wavemoth_plan *plan;
+    int calls = 0;
+    OK(wavemoth_options_new(&options));
+    OK(wavemoth_options_set_store(options, store));
+    OK(wavemoth_options_set_mmax(options, 31));
+    OK(wavemoth_options_set_callback(options, count, &calls));
+    OK(wavemoth_grid_healpix(512, &grid));
+    OK(wavemoth_plan_new(grid, 1535, options, &plan));
+    const char *first = wavemoth_plan_notes(plan);
+    size_t first_len = strlen(first), alms = wavemoth_plan_alm_len(plan), pixels = wavemoth_plan_map_len(plan);
+    double complex *from = calloc(alms, sizeof *from);
+    double *to = calloc(pixels, sizeof *to);
+    calls = 0;
+    for (int call = 0; call < 150 && !wavemoth_plan_has_operators(plan); call++) {
+        EXPECT(!strstr(wavemoth_plan_notes(plan), "building the operators"));
+        OK(wavemoth_synthesis(plan, from, alms, to, pixels));
+    }
+    const char *later = wavemoth_plan_notes(plan);
+    EXPECT(calls == 0 && strlen(first) == first_len && !strncmp(first, later, first_len));
+    EXPECT(strstr(later + first_len, "building the operators healpix-512-l1535-m31"));
+    free(from);
+    free(to);
+    wavemoth_plan_free(plan);
+    wavemoth_grid_free(grid);
+    wavemoth_options_free(options);
+}
+
+/* Runs after the thread's own storage is gone, as do the destructors of C++'s globals. */
+static void at_exit(void) {
+    wavemoth_grid *grid;
+    wavemoth_plan *plan;
+    memset(alm, 0, sizeof alm);
+    alm[0] = sqrt(4 * acos(-1));
+    if (wavemoth_grid_healpix(2, &grid) || wavemoth_plan_new(grid, 3, NULL, &plan) ||
+        wavemoth_synthesis(plan, alm, 10, map, 48) || fabs(map[47] - 1) > 1e-13) {
+        fputs("a transform failed in a handler of atexit\n", stderr);
+        _Exit(EXIT_FAILURE);
+    }
 }
 
 /* At nside 8, pixel weights make one pass exact, and ring weights leave only aliases. */
@@ -342,6 +427,9 @@ int main(int argc, char **argv) {
     layouts(grid, options);
     errors(grid, options);
     windows_and_weights(argv[1]);
+    weighted_transposes(argv[1]);
+    late_build(argv[1]);
+    EXPECT(!atexit(at_exit));
     wavemoth_grid_free(grid);
     wavemoth_options_free(options);
     puts("the C interface works");
