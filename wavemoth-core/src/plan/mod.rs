@@ -17,6 +17,8 @@ mod placement;
 mod run;
 mod source;
 mod variant;
+#[cfg(test)]
+mod widest_tiles;
 
 use std::fmt;
 use std::sync::OnceLock;
@@ -152,7 +154,7 @@ impl Plan {
         self.0.settings.simd
     }
 
-    /// The operators, or `None` in direct mode. An [`OperatorSource`] can end that.
+    /// The operators, or `None` in direct mode. A plan from a store in mode `auto` can get them later.
     pub fn operators(&self) -> Option<&Operators> {
         self.latest().0.settings.operators.as_ref()
     }
