@@ -18,6 +18,8 @@
 //! assert!(map.iter().all(|pixel| (pixel - 1.0).abs() < 1e-12));
 //! # Ok::<(), wavemoth_core::Error>(())
 //! ```
+//!
+//! What the source hides from this reference serves Wavemoth's other crates, and can change in any version.
 
 #![allow(clippy::needless_range_loop, reason = "kernels index arrays that live in registers")]
 
@@ -55,15 +57,15 @@ pub use derived::{Frame, PointsPlan, Rotation, RotationPlan, pixels, sky};
 pub use error::{Error, Result};
 pub use fourier::Weights;
 pub use grid::{Grid, GridKind, Ring, healpix_pixel, nested_to_ring, ring_to_nested};
-pub use memory::Pages;
 pub use num_complex::Complex;
-pub use numa::{JobCpus, NodePlacement, Placement};
+pub use numa::{NodePlacement, Placement};
 pub use operators::{Operators, Recipe, RecipeBuilder, SHARD_FORMAT_VERSION, Shard, ShardWriter};
-pub use plan::{
-    Analysis, Communicator, Convergence, DistributedPlan, OperatorSource, Outcome, Plan, PlanBuilder,
-};
+pub use plan::{Analysis, Communicator, Convergence, DistributedPlan, Outcome, Plan, PlanBuilder};
 pub use simd::Simd;
-pub use workers::{Schedule, interruptible};
+pub use workers::interruptible;
+
+#[doc(hidden)]
+pub use {memory::Pages, numa::JobCpus, plan::OperatorSource, workers::Schedule};
 
 /// The largest lmax, and the largest spin.
 pub const MAX_LMAX: usize = 1 << 18;

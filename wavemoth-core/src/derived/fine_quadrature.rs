@@ -30,6 +30,7 @@ impl Plan {
     /// is an exact analysis. It differs from [`analysis`](Self::analysis), which is faster, only in
     /// how degrees above lmax alias: as in ducc0's `analysis_2d`. The weighing is its own transpose.
     /// The grid must be Clenshaw-Curtis, Fejér or McEwen-Wiaux, with an even number of pixels in a ring.
+    #[doc(hidden)]
     pub fn weigh_on_finer_rings<M: Real>(&self, maps: &mut [M], fine_rings: usize) -> Result<()> {
         self.weigh_target(M::target(maps), fine_rings)
     }

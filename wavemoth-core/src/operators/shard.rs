@@ -41,6 +41,7 @@ impl Shard {
 
     /// As [`Self::open`], for the content of the file at `path` that is in memory already, such as
     /// memory that processes share. It must begin on a boundary of 64 bytes.
+    #[doc(hidden)]
     pub fn from_memory(
         path: impl AsRef<Path>,
         bytes: impl AsRef<[u8]> + Send + Sync + UnwindSafe + RefUnwindSafe + 'static,

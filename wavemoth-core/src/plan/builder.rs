@@ -107,6 +107,7 @@ impl PlanBuilder {
     }
 
     /// Where to get operators later, if none are given. A distributed plan does not ask.
+    #[doc(hidden)]
     pub fn operator_source(self, source: impl OperatorSource + 'static) -> Self {
         Self { source: Some(SharedSource(AssertUnwindSafe(Arc::new(source)))), ..self }
     }
