@@ -61,7 +61,7 @@ impl PlanBuilder {
         Self { spin, ..self }
     }
 
-    /// Default: one for each of the [`JobCpus`](crate::JobCpus).
+    /// Default: one for each CPU that the job may use.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, chosen: [true, self.chosen[1]], ..self }
     }
