@@ -10,10 +10,11 @@
 """
 
 from . import _native, accelerate, ducc, healpy, store
+from ._convergence import Convergence
 from ._grid import Grid, Ring
 from ._messages import ConvergenceWarning, OperatorsError, OperatorsWarning
 from ._pixels import pixel_weights, pixel_window, ring_weights
-from ._plan import Convergence, Plan, available_simd
+from ._plan import Plan, available_simd
 from ._points import PointsPlan
 from ._rotation import rotate
 

@@ -5,47 +5,26 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeVar, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments, _native
-from ._arguments import COMPLEX, REAL, Array, Path, Precisions
+from ._arguments import COMPLEX, REAL, Array, Path
+from ._batches import Side, linear, transform
+from ._convergence import Convergence, remedy
 from ._grid import Grid
 from ._messages import ConvergenceWarning, Listener, OperatorsError, OperatorsWarning, warn
 from ._pixels import Factors, Weights, factors_of
 from ._recipe import DEFAULT_TOLERANCE, Recipe, recipe_of
 
 Mode = Literal["auto", "require", "build", "none"]
-_Result = TypeVar("_Result")
-
-# A batch goes to the compiled module in pieces of about this many values, between which its progress
-# is shown. Synthesis and its adjoint share their recurrences among up to eight fields.
-_VALUES_PER_CALL = 1 << 22
-_FIELDS_PER_BLOCK = 8
 
 
 def available_simd() -> list[str]:
     """The instruction sets of this CPU, the fastest first: the values that `simd` can take."""
     return _native.available_simd()
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """How the analysis of one field ended.
-
-    `outcome` is ``converged`` (the quadrature is exact, or least squares reached its tolerance),
-    ``completed`` (the iterations ran without trouble), ``stalled`` or ``diverged``. `residual` is the
-    norm of the map less the synthesis of the result, over that of the map. It includes what the
-    map holds above lmax.
-    """
-
-    outcome: str
-    iterations: int
-    residual: float
 
 
 class _Options(NamedTuple):
@@ -55,14 +34,6 @@ class _Options(NamedTuple):
     store: str | None
     threads: int | None
     simd: str | None
-
-
-class _Side(NamedTuple):
-    """The coefficients or the maps of a transform."""
-
-    name: str
-    shape: tuple[int, ...]
-    precisions: Precisions
 
 
 class Plan:
@@ -125,8 +96,8 @@ class Plan:
         self._native = store.plan(grid, recipe.limits, recipe.tolerance, options.nest, mode, manifest)
         self._options = options
         components = (2,) if recipe.spin else ()
-        self._alm = _Side("alm", (*components, self._native.coefficient_count), COMPLEX)
-        self._maps = _Side("maps", (*components, grid.pixel_count), REAL)
+        self._alm = Side("alm", (*components, self._native.coefficient_count), COMPLEX)
+        self._maps = Side("maps", (*components, grid.pixel_count), REAL)
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The maps of these coefficients. Imaginary parts at m = 0 are ignored.
@@ -134,8 +105,7 @@ class Plan:
         The result goes to `out`, which must not overlap the input, or else to a new array of
         `dtype`: float64 (the default) or float32. It does not change the precision of the sums.
         """
-        run = self._native.synthesis
-        return _transform("synthesis", run, _FIELDS_PER_BLOCK, alm, self._alm, out, dtype, self._maps)[0]
+        return linear("synthesis", self._native.synthesis, alm, self._alm, out, dtype, self._maps)
 
     def adjoint_synthesis(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
@@ -145,15 +115,13 @@ class Plan:
         In the inner product of coefficients each m > 0 counts twice. The result goes to `out`, or
         else to a new array of `dtype`: complex128 (the default) or complex64.
         """
-        run = self._native.adjoint_synthesis
-        return _transform("adjoint", run, _FIELDS_PER_BLOCK, maps, self._maps, out, dtype, self._alm)[0]
+        return linear("adjoint", self._native.adjoint_synthesis, maps, self._maps, out, dtype, self._alm)
 
     def adjoint_analysis(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of ``analysis(maps, iter=0)``, and so of every analysis that is exact."""
-        run = self._native.adjoint_analysis
-        return _transform("adjoint", run, _FIELDS_PER_BLOCK, alm, self._alm, out, dtype, self._maps)[0]
+        return linear("adjoint", self._native.adjoint_analysis, alm, self._alm, out, dtype, self._maps)
 
     def gradient(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The gradient of scalar fields, from ``(..., n)`` to ``(..., 2, pixels)``.
@@ -162,37 +130,35 @@ class Plan:
         `dtype` are those of `synthesis`.
         """
         takes, gives = self._one_to_two(has_spin=False)
-        return _transform(
-            "gradient", self._native.gradient, _FIELDS_PER_BLOCK, alm, takes, out, dtype, gives
-        )[0]
+        return linear("gradient", self._native.gradient, alm, takes, out, dtype, gives)
 
     def adjoint_gradient(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `gradient`: minus the divergence, without weights or a pixel area."""
         run, (gives, takes) = self._native.adjoint_gradient, self._one_to_two(has_spin=False)
-        return _transform("adjoint", run, _FIELDS_PER_BLOCK, maps, takes, out, dtype, gives)[0]
+        return linear("adjoint", run, maps, takes, out, dtype, gives)
 
     def synthesis_without_curl(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The `synthesis` of E alone, from ``(..., n)`` to ``(..., 2, pixels)``, on a plan with a spin."""
         run, (takes, gives) = self._native.synthesis_without_curl, self._one_to_two(has_spin=True)
-        return _transform("synthesis", run, _FIELDS_PER_BLOCK, alm, takes, out, dtype, gives)[0]
+        return linear("synthesis", run, alm, takes, out, dtype, gives)
 
     def adjoint_synthesis_without_curl(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `synthesis_without_curl`: the E of `adjoint_synthesis`."""
         run, (gives, takes) = self._native.adjoint_synthesis_without_curl, self._one_to_two(has_spin=True)
-        return _transform("adjoint", run, _FIELDS_PER_BLOCK, maps, takes, out, dtype, gives)[0]
+        return linear("adjoint", run, maps, takes, out, dtype, gives)
 
-    def _one_to_two(self, has_spin: bool) -> tuple[_Side, _Side]:
+    def _one_to_two(self, has_spin: bool) -> tuple[Side, Side]:
         """The sides of a transform between one array of coefficients and two maps."""
         if has_spin != (self.spin > 0):
             wanted = "1 or more for a field to have a curl" if has_spin else "0 for the gradient of a scalar"
             raise ValueError(f"the plan's spin is {self.spin}, but must be {wanted}")
-        return _Side("alm", self.alm_shape[-1:], COMPLEX), _Side("maps", (2, self.map_shape[-1]), REAL)
+        return Side("alm", self.alm_shape[-1:], COMPLEX), Side("maps", (2, self.map_shape[-1]), REAL)
 
     @overload
     def analysis(
@@ -252,7 +218,8 @@ class Plan:
         alm, reports = self._analyse(maps, iter, out, lsq, dtype, report, factors)
         for outcome in ("diverged", "stalled"):
             if any(found == outcome for found, _, _ in reports):
-                warn(self._explain(outcome, lsq), ConvergenceWarning)
+                cause = f"the analysis at lmax {self.lmax} on {self.grid} {outcome}"
+                warn(f"{cause}: {remedy(outcome, lsq is not None)}", ConvergenceWarning)
                 break
         return (alm, [Convergence(*fields) for fields in reports]) if report else alm
 
@@ -274,7 +241,7 @@ class Plan:
         def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
             return self._native.analysis(source, target, iterations, lsq, measure_residual, factors)
 
-        alm, pieces = _transform("analysis", run, 1, maps, self._maps, out, dtype, self._alm)
+        alm, pieces = transform("analysis", run, 1, maps, self._maps, out, dtype, self._alm)
         return alm, [report for piece in pieces for report in piece]
 
     def _gram_product(self, alm: Array, out: Array | None = None) -> Array:
@@ -287,13 +254,6 @@ class Plan:
         for field, product in zip(alm.reshape(-1, size), out.reshape(-1, size), strict=True):
             self._native.gram_product(field, product)
         return out
-
-    def _explain(self, outcome: str, lsq: float | None) -> str:
-        if outcome == "diverged":
-            remedy = "check that the map is finite, and lower lmax or use least squares (lsq)"
-        else:
-            remedy = "lower lmax, or " + ("use least squares (lsq)" if lsq is None else "raise iter or lsq")
-        return f"the analysis at lmax {self.lmax} on {self.grid} {outcome}: {remedy}"
 
     @property
     def grid(self) -> Grid:
@@ -377,52 +337,3 @@ def _restore(options: _Options, manifest: str | None) -> Plan:
             warnings.filterwarnings("ignore", "no stored operators", OperatorsWarning)
         plan._open(options)
     return plan
-
-
-def _transform(
-    label: str,
-    run: Callable[[Array, Array], _Result],
-    block: int,
-    values: ArrayLike,
-    takes: _Side,
-    out: Array | None,
-    dtype: DTypeLike | None,
-    gives: _Side,
-) -> tuple[Array, list[_Result]]:
-    """Check both arrays, and call `run` on flat pieces of a multiple of `block` fields."""
-    # The general way takes longer than a small transform.
-    if dtype is None and _arguments.is_ready(values, takes.shape, takes.precisions):
-        result = np.empty(gives.shape, gives.precisions[0]) if out is None else out
-        is_free = _arguments.is_ready(result, gives.shape, gives.precisions) and result.flags.writeable
-        if is_free and (out is None or not np.may_share_memory(values, out)):
-            return result, [run(values.ravel(), result.ravel())]
-
-    source = _arguments.numbers(takes.name, values, takes.precisions)
-    axes = len(takes.shape)
-    if source.shape[-axes:] != takes.shape:
-        raise ValueError(
-            f"{takes.name} has shape {source.shape}, but must have shape {takes.shape}, "
-            f"or (..., {', '.join(map(str, takes.shape))}) for a batch"
-        )
-    batch = source.shape[:-axes]
-    out = _arguments.output(out, dtype, batch + gives.shape, gives.precisions, source)
-    in_place = _arguments.is_native(out, gives.precisions)
-    target = (
-        np.asarray(out) if in_place else np.empty(out.shape, _arguments.native_dtype(out, gives.precisions))
-    )
-    fields = math.prod(batch)
-    sources, targets = source.reshape(fields, *takes.shape), target.reshape(fields, *gives.shape)
-
-    field_size = max(math.prod(takes.shape), math.prod(gives.shape))
-    step = block * max(1, _VALUES_PER_CALL // (block * field_size))
-    results, listener = [], Listener()
-    try:
-        for first in range(0, len(sources), step):
-            listener.progress(label, first, len(sources), False)
-            piece = _arguments.native(sources[first : first + step], takes.precisions)
-            results.append(run(piece.reshape(-1), targets[first : first + step].reshape(-1)))
-    finally:
-        listener.clear()
-    if not in_place:
-        out[...] = target
-    return out, results

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NoReturn, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments, _native
+from ._angles import KeptAngles, angles_of
 from ._arguments import COMPLEX, REAL, Array, Path
+from ._batches import Side, linear, transform
+from ._convergence import Convergence
 from ._grid import Grid
 from ._messages import ConvergenceWarning, warn
-from ._plan import _FIELDS_PER_BLOCK, Convergence, Mode, Plan, _Side, _transform
+from ._plan import Mode, Plan
 from ._recipe import DEFAULT_TOLERANCE
+
+_State = tuple[Plan, float, tuple[Array, Array]]
 
 
 def grid_for_points(lmax: int) -> Grid:
@@ -24,7 +29,9 @@ class PointsPlan:
     """Transforms between the coefficients of real fields and their values at any points.
 
     Arrays are as in `Plan`, with the shape of the points in place of the axis of pixels. The plan
-    keeps the points, sorted, in 16 bytes each, and does not need the caller's arrays again.
+    keeps the points, sorted, in 16 bytes each, and its transforms do not need the caller's arrays again.
+    It pickles as `rings` and the angles. Of more than 2**20 points it holds on to the arrays and makes no
+    copy, and refuses to be pickled once they have changed.
 
     >>> points = PointsPlan([0.0, 1.0], [0.0, -7.5], lmax=1)
     >>> points.synthesis([0, (4 * np.pi / 3) ** 0.5, 0]).round(6).tolist()
@@ -60,17 +67,24 @@ class PointsPlan:
         # The core checks this too, but only after what may be a long build.
         if not max(tolerance, 1e-13) <= epsilon <= 0.1:
             raise ValueError(f"epsilon is {epsilon}, but must be from 1e-13, or the tolerance, to 0.1")
-        angles, grid = _angles(theta, phi), grid_for_points(lmax)
+        angles, grid = angles_of(theta, phi), grid_for_points(lmax)
         more: dict[str, Any] = {"grid": grid, "simd": simd, "band_width": band_width, "rho": rho}
-        self._rings = Plan(None, lmax, mmax, spin, tolerance, operators, threads, store, **more)
-        self._epsilon = epsilon
-        self._native = _native.Points(self._rings._native, epsilon)
+        rings = Plan(None, lmax, mmax, spin, tolerance, operators, threads, store, **more)
+        self.__setstate__((rings, epsilon, angles))
+
+    def __getstate__(self) -> _State:
+        return self._rings, self._epsilon, self._angles.get()
+
+    def __setstate__(self, state: _State) -> None:
+        self._rings, self._epsilon, angles = state
+        self._native = _native.Points(self._rings._native, self._epsilon)
         self.set_points(*angles)
 
     def set_points(self, theta: ArrayLike, phi: ArrayLike) -> None:
         """Take other points, and keep all other set-up. If one is refused, the present ones stay."""
-        theta, phi = _angles(theta, phi)
-        self._native, self._shape = self._native.at(theta.reshape(-1), phi.reshape(-1)), theta.shape
+        theta, phi = angles_of(theta, phi)
+        native = self._native.at(theta.reshape(-1), phi.reshape(-1))
+        self._native, self._shape, self._angles = native, theta.shape, KeptAngles(theta, phi)
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The values at the points. `out` and `dtype` are those of `Plan.synthesis`."""
@@ -167,8 +181,8 @@ class PointsPlan:
         def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
             return native.least_squares(source, target, factors, lsq, iterations)
 
-        takes, gives = _Side("values", self.values_shape, REAL), _Side("alm", self.alm_shape, COMPLEX)
-        alm, pieces = _transform("analysis", run, 1, values, takes, out, dtype, gives)
+        takes, gives = Side("values", self.values_shape, REAL), Side("alm", self.alm_shape, COMPLEX)
+        alm, pieces = transform("analysis", run, 1, values, takes, out, dtype, gives)
         reports = [Convergence(*fields) for piece in pieces for fields in piece]
         remedies = {
             "diverged": "check that the values are finite",
@@ -181,14 +195,14 @@ class PointsPlan:
     def _forward(
         self, run: Any, shape: tuple[int, ...], alm: ArrayLike, out: Array | None, dtype: DTypeLike | None
     ) -> Array:
-        takes, gives = _Side("alm", shape, COMPLEX), _Side("values", self.values_shape, REAL)
-        return _transform("synthesis", run, _FIELDS_PER_BLOCK, alm, takes, out, dtype, gives)[0]
+        takes, gives = Side("alm", shape, COMPLEX), Side("values", self.values_shape, REAL)
+        return linear("synthesis", run, alm, takes, out, dtype, gives)
 
     def _backward(
         self, run: Any, shape: tuple[int, ...], values: ArrayLike, out: Array | None, dtype: DTypeLike | None
     ) -> Array:
-        takes, gives = _Side("values", self.values_shape, REAL), _Side("alm", shape, COMPLEX)
-        return _transform("adjoint", run, _FIELDS_PER_BLOCK, values, takes, out, dtype, gives)[0]
+        takes, gives = Side("values", self.values_shape, REAL), Side("alm", shape, COMPLEX)
+        return linear("adjoint", run, values, takes, out, dtype, gives)
 
     @property
     def rings(self) -> Plan:
@@ -229,28 +243,3 @@ class PointsPlan:
         limits = f"lmax {self.lmax}, mmax {self.mmax}, spin {self.spin}, epsilon {self.epsilon:g}"
         source = self._rings.operator_set or self._rings.origin
         return f"<wavemoth.PointsPlan on {int(np.prod(self._shape))} points, {limits}: {source}>"
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a PointsPlan cannot be pickled: send the angles, and make it in the other process")
-
-
-def _radians(name: str, values: Any) -> Array:
-    """An astropy Quantity is converted."""
-    return _arguments.numbers(
-        name, values.to_value("rad") if getattr(values, "unit", "") != "" else values, REAL
-    )
-
-
-def _angles(theta: ArrayLike, phi: ArrayLike) -> tuple[Array, Array]:
-    """Both in radians, contiguous, and of one shape and precision."""
-    given = [_radians("theta", theta), _radians("phi", phi)]
-    try:
-        first, second = np.broadcast_arrays(np.atleast_1d(given[0]), given[1])
-    except ValueError:
-        shapes = " and ".join(str(each.shape) for each in given)
-        raise ValueError(f"theta and phi have the shapes {shapes}, but must have the same") from None
-    if first.dtype.char == "f" and second.dtype.char != "f":
-        # In single precision, pi is a little too large.
-        first = np.where(first == np.float32(np.pi), np.pi, first.astype(np.float64))
-    dtype = np.float32 if first.dtype.char == second.dtype.char == "f" else np.float64
-    return np.require(first, dtype, ["C", "A"]), np.require(second, dtype, ["C", "A"])

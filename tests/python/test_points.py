@@ -1,6 +1,7 @@
 """Transforms at any points, and rotations, against ducc0 and healpy."""
 
 import itertools
+import multiprocessing
 import pickle
 
 import ducc0
@@ -78,6 +79,37 @@ def test_least_squares():
         points.analysis(points.synthesis(alm), iter=2)
 
 
+@pytest.mark.parametrize(("operators", "dtype"), [("none", np.float32), ("build", np.float64)])
+def test_a_plan_pickles_with_the_points_that_it_last_took(operators, dtype):
+    points = wavemoth.PointsPlan(1, 1, LMAX, 20, spin=2, epsilon=1e-6, operators=operators, threads=1)
+    theta, phi = (each.reshape(30, 30).astype(dtype) for each in (THETA, PHI))
+    points.set_points(theta, phi)
+    theta[:] = -1
+    with pytest.raises(ValueError, match="colatitude"):
+        points.set_points(theta, phi)
+    alm, pickled = random_alm((2,), LMAX, 20, 2), pickle.dumps(points)
+    copy, other = pickle.loads(pickled), pickle.loads(pickled)
+    other.set_points([], [])
+    assert (repr(copy), copy.rings.threads) == (repr(points), 1)
+    assert np.array_equal(copy.synthesis(alm), points.synthesis(alm))
+    assert pickle.loads(pickle.dumps(other)).values_shape == (2, 0)
+
+
+def test_a_worker_process_takes_a_plan():
+    points, alm = wavemoth.PointsPlan(THETA, PHI, LMAX), random_alm((), LMAX)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert np.array_equal(pool.apply_async(points.synthesis, [alm]).get(60), points.synthesis(alm))
+
+
+def test_many_points_are_not_copied_and_never_pickled_wrongly():
+    theta = np.linspace(0, 3, 2**20 + 1)
+    points, alm = wavemoth.PointsPlan(theta, 0.5, 1, epsilon=1e-3), [0, 1, 1j]
+    assert np.array_equal(pickle.loads(pickle.dumps(points)).synthesis(alm), points.synthesis(alm))
+    theta[[5, 6]] = theta[[6, 5]]
+    with pytest.raises(ValueError, match="has changed"):
+        pickle.dumps(points)
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -85,7 +117,6 @@ def test_least_squares():
         (lambda: wavemoth.PointsPlan(1, 1, 4, epsilon=1e-8, tolerance=1e-6), "epsilon"),
         (lambda: wavemoth.PointsPlan(1, 1, 1).gradient([0, 1, 0]), "spin"),
         (lambda: wavemoth.PointsPlan(1, 1, 1).analysis([1], weights=[-1]), "weight at index 0"),
-        (lambda: pickle.dumps(wavemoth.PointsPlan(1, 1, 4)), "send the angles"),
         (lambda: wavemoth.rotate([0, 1, 0]), "give one of"),
         (lambda: wavemoth.rotate([0, 1, 0], 0.1, coord="GC"), "give one of"),
         (lambda: wavemoth.rotate([0, 1, 0], matrix=-np.eye(3)), "determinant"),
