@@ -1,6 +1,8 @@
 //! NumPy's `.npy` arrays, for maps on any grid and for coefficients.
 
+mod fortran;
 mod header;
+mod maps;
 mod read;
 mod write;
 
