@@ -7,7 +7,7 @@ pub(crate) use fits_kind::Expected;
 use crate::error::{Error, Fallible, Result, fault, in_file};
 use crate::fits::Fits;
 use crate::source::Source;
-use crate::spectrum::Sheet;
+use crate::spectrum::{Sheet, is_pixel_window};
 use crate::{AlmFile, CarFile, Compression, MapFile, NpyFile, SpectrumFile, Window, npy};
 use fits_kind::{TableKind, find_map, table_kind};
 use std::path::{Path, PathBuf};
@@ -20,9 +20,9 @@ pub enum Input {
     Map(MapFile),
     /// Spherical harmonic coefficients.
     Coefficients(AlmFile),
-    /// Power spectra. Any text file with columns of numbers counts as this.
+    /// Power spectra. Text with columns of numbers counts as this, but for our own pixel windows.
     Spectrum(SpectrumFile),
-    /// A beam or pixel window in a FITS file.
+    /// A beam or pixel window in a FITS file, or a pixel window in text that says so.
     Window(Window),
     /// A NumPy array.
     Array(NpyFile),
@@ -69,6 +69,7 @@ impl Input {
                 Ok(Self::other(&source, description))
             } else {
                 Ok(match Sheet::from_text(&source)? {
+                    Some(sheet) if is_pixel_window(&sheet) => Self::Window(Window::new(&sheet)?),
                     Some(sheet) => Self::Spectrum(SpectrumFile::new(sheet)),
                     None => Self::other(&source, "text with no columns of numbers"),
                 })

@@ -1,6 +1,9 @@
 //! Lists of points on the sky, and tables of values at them.
 
+mod header;
+mod lines;
 mod names;
+mod summaries;
 mod text;
 mod write;
 
@@ -74,8 +77,10 @@ impl Points {
         in_file(path, || match lead.starts_with(b"SIMPLE  =") {
             true => Self::from_fits(&mut source, options),
             false => {
-                let (choice, columns, lines) = text::read(&source, options)?;
-                Self::new(&choice, columns, |row| format!("line {}", lines[row]))
+                let text::TextTable { choice, columns, lines, remarks } = text::read(&source, options)?;
+                let mut points = Self::new(&choice, columns, |row| format!("line {}", lines[row]))?;
+                points.remarks.extend(remarks);
+                Ok(points)
             }
         })
     }

@@ -97,12 +97,8 @@ impl Window {
             }
         }
         let name = sheet.path.file_name().unwrap_or_default().to_string_lossy();
-        let stated = match &sheet.origin {
-            Origin::Text { comments, .. } => number_after(comments, "pixel window of nside "),
-            _ => None,
-        };
-        let nside =
-            stated.or(number_after(&name, "pixel_window_n").filter(|_| name.starts_with("pixel_window_n")));
+        let nside = stated_nside(sheet)
+            .or(number_after(&name, "pixel_window_n").filter(|_| name.starts_with("pixel_window_n")));
         Ok(Self { path: sheet.path.clone(), compression: sheet.compression, factors, nside, remarks })
     }
 
@@ -146,6 +142,28 @@ impl Window {
     pub fn remarks(&self) -> &[Remark] {
         &self.remarks
     }
+}
+
+/// From a comment such as "pixel window of nside 64", however it was spaced or reworded.
+fn stated_nside(sheet: &Sheet) -> Option<usize> {
+    let Origin::Text { comments, .. } = &sheet.origin else { return None };
+    comments.lines().find_map(|line| {
+        let line = line.to_lowercase().replace("n_side", "nside");
+        let words: Vec<_> =
+            line.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        // A beam or a spectrum may mention a pixel window too, so it has to come first.
+        let (["pixel", "window", rest @ ..] | ["healpix", "pixel", "window", rest @ ..]) = &words[..] else {
+            return None;
+        };
+        let rest = rest.strip_prefix(&["function"]).unwrap_or(rest);
+        let (["nside", nside, ..] | ["of" | "for" | "at", "nside", nside, ..]) = rest else { return None };
+        nside.parse().ok()
+    })
+}
+
+/// Whether text says that it holds a pixel window. Nothing else tells one from a spectrum.
+pub(crate) fn is_pixel_window(sheet: &Sheet) -> bool {
+    stated_nside(sheet).is_some() && sheet.names.iter().any(|name| name.eq_ignore_ascii_case("temperature"))
 }
 
 fn number_after(text: &str, lead: &str) -> Option<usize> {

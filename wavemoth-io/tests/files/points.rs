@@ -21,6 +21,14 @@ fn the_same_points_are_read_however_the_table_was_saved() {
         "id RA [h] DEC [deg]\n-- ------ ---\n7 1.5 -45\n8 12 90\n",
         "ra\tdec\tname\nhour\tdeg\t\n1.5\t-45\tM 31\n12\t90\n",
         "glon|glat|ra_deg|dec_deg\n0|0|22.5|-45\n0|0|180|90.00001\n",
+        "```csv\nname,\"RA\n(deg)\",dec\n,-,-\n\"two \"\"\nlines\",22.5,-45\nc,180,90\n```\n",
+        "ra,dec,remark\n22.5,-45,\"was at\n1,2,before\"\n180,90,\n",
+        "a,b,ra,dec,flux\n5\",3\",22.5,-45,7\n1,1,180,90,7\n",
+        "ra dec survey\n22.5 -45 \"\n180 90 \"\n",
+        "name ra dec\n\"\" 22.5 -45\n\"M 31\" 180 90\n",
+        "ra,dec\n22.5,-45\nra,dec\n180,90\n",
+        "\"ra\" \"dec\"\n\"1\" 22.5 -45\n\"2\" 180 90\n",
+        "# %ECSV 1.0\n# - {name: ra, unit: hourangle, datatype: float64}\n# - name: dec\n#   unit: arcmin\nra dec\n1.5 -2700\n12 5400\n",
     ] {
         let points = read(text, &PointsOptions::new()).unwrap_or_else(|error| panic!("{text:?}: {error}"));
         let found = [points.theta, points.phi].concat();
@@ -30,6 +38,51 @@ fn the_same_points_are_read_however_the_table_was_saved() {
             "{text:?}"
         );
     }
+}
+
+#[test]
+fn summaries_are_no_points_and_every_doubt_is_told() {
+    for (rows, longitudes, warning) in [
+        ("a,1,2\nb,3,5\nTotal,4,7", &[1, 3][..], "line 4 is a summary"),
+        (
+            "a,1,2\nb,3,5\nGrand total:,9,9\nMean,2,3.5\nMax,3,5",
+            &[1, 3],
+            "3 lines, from 4 to 6, is a summary",
+        ),
+        (
+            "a,1,2\nb,3,5\nNorth Total,4,7\nc,6,-1\nSouth Total,6,-1\nTotal,10,6",
+            &[1, 3, 6],
+            "3 lines, from 4 to 7",
+        ),
+        ("a,1,2\nSumme,,\n(1 row)\nSource: a survey,,", &[1], "3 lines, from 3 to 5"),
+        ("a,1,2\n#2,3,5", &[1], "line 3 is a comment"),
+        ("a,1,2\nMax,3,5", &[1, 3], "line 3 is a point"),
+        ("Total,4,7\na,1,2\nb,3,5", &[4, 1, 3], "line 2 is a point"),
+        ("a,1,2\nb,3,5\nc,1,1\n,5,8", &[1, 3, 1, 5], "line 5 is a point"),
+        ("Total,1,2\nAnnular,3,5\nTotal,8,9", &[1, 3, 8], ""),
+        ("min,1,2\nmin,2,2\nmax,3,5\nmax,6,9", &[1, 2, 3, 6], ""),
+        ("a,1,2\nMean Creek,3,5", &[1, 3], ""),
+    ] {
+        let points = read(&format!("name,lon,lat\n{rows}\n"), &PointsOptions::new()).unwrap();
+        let found: Vec<_> = points.phi.iter().map(|phi| phi.to_degrees().round() as i32).collect();
+        let told: String =
+            points.remarks.iter().filter(|remark| remark.is_warning()).map(ToString::to_string).collect();
+        assert_eq!(found, longitudes, "{rows:?}");
+        assert!(told.contains(warning) && told.is_empty() == warning.is_empty(), "{rows:?}: {told}");
+    }
+}
+
+#[test]
+fn no_mixture_of_marks_makes_it_panic() {
+    let pieces =
+        ["\"", "\"", "\n", "\n", ",", ",", " ", "1", "2,3\n", "é", "#", "Total", "max", "ra,dec", "\r"];
+    let mut random = fastrand::Rng::with_seed(1);
+    let is_read = |_: &usize| {
+        let rows: String = (0..random.usize(..9)).map(|_| random.choice(pieces).unwrap()).collect();
+        let points = read(&format!("ra,dec,name\n4,5\n{rows}"), &PointsOptions::new());
+        points.inspect(|points| assert_eq!(points.phi[0].to_degrees().round(), 4.0, "{rows:?}")).is_ok()
+    };
+    assert!((100..1400).contains(&(0..1500).filter(is_read).count()));
 }
 
 #[test]
@@ -55,6 +108,10 @@ fn a_doubtful_row_is_refused_by_its_line() {
         ("ra,dec\n1,5,2,5\n", ErrorKind::Malformed, "line 2 has 4 cells"),
         ("ra,dec\n12:30:00,2\n", ErrorKind::Malformed, "line 2"),
         ("name,ra,dec,flux\nM31, core,1,2,3\n", ErrorKind::Malformed, "line 2 has 5 cells"),
+        ("name,ra,dec\n\"a\nb\",1,2\nCrab nebula,,\n", ErrorKind::Malformed, "line 4"),
+        ("name ra dec\na 1 2\nCrab nebula 3 4\n", ErrorKind::Malformed, "line 3 has 4 cells"),
+        ("kind,ra,dec\nmin,1,2\nmax,,\nmin,3,4\n", ErrorKind::Malformed, "line 3"),
+        ("# ra dec\n1 2\n# dec ra\n3 4\n", ErrorKind::Malformed, "line 3 names the columns in another order"),
     ] {
         assert_refused(read(text, &PointsOptions::new()), kind, cause);
     }

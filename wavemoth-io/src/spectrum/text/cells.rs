@@ -69,7 +69,8 @@ impl<'a> Row<'a> {
 
 pub(crate) fn is_comment(line: &str) -> bool {
     let text = line.trim_start().trim_start_matches('"');
-    text.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(text)
+    // Markdown's fences come along when a table is copied.
+    (text.starts_with(COMMENT_MARKS) && !is_spreadsheet_error(text)) || text.starts_with("```")
 }
 
 fn without_comment(line: &str) -> &str {
@@ -86,12 +87,26 @@ fn is_spreadsheet_error(text: &str) -> bool {
 
 /// Splits wherever `is_mark` holds, except within quotes.
 pub(crate) fn split(line: &str, is_mark: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
-    let mut quoted = false;
-    let cells = line.split(move |c: char| {
-        quoted ^= c == '"';
+    pieces(line, is_mark).map(unquoted)
+}
+
+/// Splits at runs of white space, between which only quotes can make an empty cell.
+pub(crate) fn split_at_blanks(line: &str) -> impl Iterator<Item = &str> {
+    pieces(line, char::is_whitespace).filter(|piece| !piece.is_empty()).map(unquoted)
+}
+
+fn pieces(line: &str, is_mark: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
+    let (mut quoted, mut before) = (false, ' ');
+    line.split(move |c: char| {
+        // After a digit, it stands for seconds of arc.
+        quoted ^= c == '"' && (quoted || !before.is_ascii_digit());
+        before = c;
         !quoted && is_mark(c)
-    });
-    cells.map(|cell| cell.trim().trim_matches(['"', '\'']).trim())
+    })
+}
+
+fn unquoted(cell: &str) -> &str {
+    cell.trim().trim_matches(['"', '\'']).trim()
 }
 
 /// Numbers that share a cell are still told apart, as where tabs and blanks are mixed.
