@@ -14,9 +14,10 @@ use super::layout::Layout;
 use super::store::Store;
 use crate::error::{Error, Result};
 use crate::events::Note;
-use crate::support::files::{self, for_abandoned, is_older_than, modified, size_of, stems};
+use crate::support::files::{is_older_than, modified, size_of, stems};
 use crate::support::job::Job;
 use crate::support::lock::Lock;
+use crate::support::temporary::{for_abandoned, remove_mapped};
 
 /// The parts of a job array may wait long in a queue, but not this long.
 const PARTIAL_LIFETIME: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -114,7 +115,7 @@ impl<'a> Collector<'a> {
     fn remove(&mut self, path: &Path) -> Result<()> {
         self.job.check()?;
         let size = size_of(path).unwrap_or(0);
-        if self.dry_run || files::remove_mapped(path, &self.layout.temporaries())? {
+        if self.dry_run || remove_mapped(path, &self.layout.temporaries())? {
             self.freed += size;
         }
         Ok(())

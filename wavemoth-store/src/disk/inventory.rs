@@ -10,9 +10,11 @@ use serde::Serialize;
 use super::layout::{Layout, Receipt};
 use super::store::Store;
 use crate::error::{Error, Result};
-use crate::sets::manifest::{Manifest, ShardEntry};
+use crate::sets::manifest::Manifest;
 use crate::sets::name;
-use crate::support::files::{self, modified, write_text};
+use crate::sets::shard_entry::ShardEntry;
+use crate::support::files::{self, modified};
+use crate::support::temporary::write_text;
 
 /// Whether a set can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

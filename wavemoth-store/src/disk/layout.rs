@@ -7,14 +7,15 @@ use std::time::{Duration, SystemTime};
 
 use crate::error::{Error, Result};
 use crate::sets::format::Format;
-use crate::sets::manifest::{Manifest, ShardEntry};
+use crate::sets::manifest::Manifest;
 use crate::sets::name;
+use crate::sets::shard_entry::ShardEntry;
 use crate::support::checksum::Checksum;
 use crate::support::files::{
     self, create_shared, create_subfolder, is_older_than, modified, stems, unique_word, with_suffix,
-    write_text,
 };
 use crate::support::lock::Lock;
+use crate::support::temporary::write_text;
 use crate::support::text::{read_toml, to_toml};
 
 const FOLDERS: [&str; 7] = ["tmp", "shards", "manifests", "partial", "locks", "pins", "used"];

@@ -10,7 +10,8 @@ use wavemoth_core::COMPRESSOR_VERSION;
 use super::layout::Receipt;
 use super::store::Store;
 use crate::error::{Error, Result};
-use crate::sets::manifest::{Manifest, ShardEntry, overlaps};
+use crate::sets::manifest::{Manifest, overlaps};
+use crate::sets::shard_entry::ShardEntry;
 use crate::support::files::modified;
 use crate::support::job::locked;
 

@@ -2,8 +2,9 @@
 
 use super::failure::Failure;
 use super::index::{self, IndexEntry};
-use super::paths::{index_path, manifest_path, signature_path};
-use super::session::{Mirrors, garbled};
+use super::paths::{Shape, index_path, manifest_path, signature_path};
+use super::reading::garbled;
+use super::session::Mirrors;
 use crate::disk::inventory::SetInfo;
 use crate::disk::store::Store;
 use crate::error::{Error, Result};
@@ -137,10 +138,31 @@ impl Mirrors<'_> {
     }
 
     /// The sets in the indices of these formats, which include the first. A mirror may lack the others.
+    ///
+    /// The first release pushes with folders even to a flat mirror, which must not hide the flat sets.
     fn index(&self, job: &Job, mirror: &Mirror, formats: &[Format]) -> Result<Vec<IndexEntry>, Failure> {
+        let mut sets = self.index_under(job, mirror, formats, Shape::Nested)?;
+        let link = self.link(mirror);
+        if link.shape.get() == Some(&Shape::Nested)
+            && let Ok(mut flat) = self.index_under(job, mirror, formats, Shape::Flat)
+        {
+            let _ = link.is_mixed.set(());
+            flat.retain(|entry| sets.iter().all(|set| set.name != entry.name));
+            sets.extend(flat);
+        }
+        Ok(sets)
+    }
+
+    fn index_under(
+        &self,
+        job: &Job,
+        mirror: &Mirror,
+        formats: &[Format],
+        names: Shape,
+    ) -> Result<Vec<IndexEntry>, Failure> {
         let mut sets = Vec::new();
         for format in Format::ALL.into_iter().filter(|format| formats.contains(format)) {
-            let path = index_path(format);
+            let path = names.file(&index_path(format));
             let text = match self.read_text(job, mirror, &path) {
                 // Hosts answer in all these ways for a file that they lack.
                 Err(Failure::Missing | Failure::Denied(_) | Failure::Refused(_) | Failure::Garbled(_))

@@ -9,14 +9,16 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::failure::Failure;
-use super::session::{Mirrors, garbled};
+use super::reading::garbled;
+use super::session::Mirrors;
 use crate::error::{At, Result};
-use crate::sets::manifest::ShardEntry;
 use crate::sets::pack::{BLOCK, Unpacker};
+use crate::sets::shard_entry::ShardEntry;
 use crate::settings::Mirror;
 use crate::support::checksum::Hashing;
-use crate::support::files::{self, Temporary, for_abandoned, stems};
+use crate::support::files::{self, stems};
 use crate::support::job::Job;
+use crate::support::temporary::{Temporary, for_abandoned};
 
 pub(super) struct Download<'a> {
     entry: &'a ShardEntry,

@@ -10,6 +10,7 @@ mod paths;
 mod patience;
 mod pointer;
 mod publish;
+mod reading;
 mod session;
 mod web;
 

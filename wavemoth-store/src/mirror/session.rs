@@ -1,23 +1,18 @@
-//! The mirrors during one call: reading a file from one, and retrying across all of them.
+//! The mirrors during one call: what is known of each, and retrying across all of them.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
 use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::bucket::BucketClient;
-use super::failure::{Failure, Sink};
+use super::failure::Failure;
 use super::paths::Shape;
 use super::patience::{Patience, Streak};
-use super::pointer::{self, refuse_pointer};
-use super::web::{Get, Web};
+use super::web::Web;
 use crate::disk::store::Store;
 use crate::error::{Error, Result};
 use crate::events::Note;
 use crate::settings::{Mirror, Place, Settings};
 use crate::support::job::{Job, locked};
-use crate::support::text::{TEXT_LIMIT, decode};
 use crate::units::format_time;
 
 /// A shorter pause needs no word of its own.
@@ -29,13 +24,15 @@ pub(crate) struct Mirrors<'a> {
     patience: Patience,
     health: Vec<Mutex<Health>>,
     links: Vec<Link>,
-    web: Option<Web>,
+    pub(super) web: Option<Web>,
 }
 
 /// What the first requests of a call settle about one mirror.
 #[derive(Default)]
-struct Link {
-    shape: OnceLock<Shape>,
+pub(super) struct Link {
+    pub(super) shape: OnceLock<Shape>,
+    /// Set if it has files of both shapes.
+    pub(super) is_mixed: OnceLock<()>,
     bucket: OnceLock<Result<BucketClient, String>>,
 }
 
@@ -181,7 +178,7 @@ impl<'a> Mirrors<'a> {
         Ok(())
     }
 
-    fn link(&self, mirror: &Mirror) -> &Link {
+    pub(super) fn link(&self, mirror: &Mirror) -> &Link {
         let position = self.usable.iter().position(|usable| *usable == mirror);
         &self.links[position.expect("only usable mirrors are asked")]
     }
@@ -193,72 +190,6 @@ impl<'a> Mirrors<'a> {
         });
         client.as_ref().map_err(|cause| Failure::Refused(cause.clone()))
     }
-
-    /// Shows `sink` a mirror's file from `offset` on. `path` is as on a nested mirror.
-    ///
-    /// Until some file has been found, one that is missing is looked for under its flat name too.
-    pub(super) fn read(
-        &self,
-        job: &Job,
-        mirror: &Mirror,
-        path: &str,
-        offset: u64,
-        sink: Sink,
-    ) -> Result<(), Failure> {
-        let known = &self.link(mirror).shape;
-        let mut read = |shape: Shape| {
-            let outcome = self.read_file(job, mirror, &shape.file(path), offset, sink);
-            outcome.inspect(|()| _ = known.set(shape))
-        };
-        if let Some(&shape) = known.get() {
-            return read(shape);
-        }
-        match read(Shape::Nested) {
-            Err(absence @ (Failure::Missing | Failure::Denied(_))) => match read(Shape::Flat) {
-                Err(Failure::Missing | Failure::Denied(_)) => Err(absence),
-                outcome => outcome,
-            },
-            outcome => outcome,
-        }
-    }
-
-    fn read_file(
-        &self,
-        job: &Job,
-        mirror: &Mirror,
-        path: &str,
-        offset: u64,
-        sink: Sink,
-    ) -> Result<(), Failure> {
-        match (&mirror.0, &self.web) {
-            (Place::Folder(folder), _) => read_in_folder(job, folder, path, offset, sink),
-            (Place::Bucket(_), _) => self.bucket(mirror)?.read(job, path, offset, sink),
-            (Place::Web(base), Some(web)) => {
-                let mut url = base.clone();
-                url.set_path(&format!("{}/{path}", base.path().trim_end_matches('/')));
-                let token = self.settings.tokens.get(base, &self.settings.mirrors).cloned();
-                Get { web: web.clone(), url, token, offset, region: None }.run(job, sink)
-            }
-            (Place::Web(_), None) => Err(Failure::Refused("it is not among the usable mirrors".into())),
-        }
-    }
-
-    pub(super) fn read_text(&self, job: &Job, mirror: &Mirror, path: &str) -> Result<String, Failure> {
-        let mut bytes = Vec::new();
-        self.read(job, mirror, path, 0, &mut |piece| {
-            bytes.extend_from_slice(piece);
-            match bytes.len() as u64 > TEXT_LIMIT {
-                true => Err(Failure::Refused(format!("its {path} is far too large"))),
-                false => Ok(()),
-            }
-        })?;
-        decode(bytes).map_err(|cause| garbled(mirror, format!("{path}: {cause}")))
-    }
-}
-
-/// Bad content may be the network's doing, but a folder would give the same again.
-pub(super) fn garbled(mirror: &Mirror, cause: String) -> Failure {
-    if mirror.is_folder() { Failure::Refused(cause) } else { Failure::Garbled(cause) }
 }
 
 fn verdict(what: &str, failures: &[(&Mirror, Failure)]) -> Option<Error> {
@@ -274,25 +205,4 @@ fn verdict(what: &str, failures: &[(&Mirror, Failure)]) -> Option<Error> {
     }
     let all_answered = failures.iter().all(|(_, failure)| matches!(failure, Failure::Missing));
     (!all_answered).then(|| Error::Fetch { what: what.into(), cause: causes.join("; ") })
-}
-
-fn read_in_folder(job: &Job, folder: &Path, path: &str, offset: u64, sink: Sink) -> Result<(), Failure> {
-    let failed = |cause: io::Error| match cause.kind() {
-        io::ErrorKind::NotFound if folder.is_dir() => Failure::Missing,
-        io::ErrorKind::NotFound => Failure::Refused("there is no such folder".into()),
-        _ => Failure::Refused(format!("cannot read {path}: {cause}")),
-    };
-    let mut file = File::open(folder.join(path)).map_err(failed)?;
-    let mut head = Vec::new();
-    file.by_ref().take(pointer::HEAD as u64).read_to_end(&mut head).map_err(failed)?;
-    refuse_pointer(&head)?;
-    file.seek(SeekFrom::Start(offset)).map_err(failed)?;
-    let mut buffer = vec![0; 1 << 20];
-    loop {
-        job.check()?;
-        match file.read(&mut buffer).map_err(failed)? {
-            0 => return Ok(()),
-            count => sink(&buffer[..count])?,
-        }
-    }
 }

@@ -17,11 +17,13 @@ use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::error::{At, Error, Result};
 use crate::events::Task;
-use crate::sets::manifest::{Manifest, ShardEntry};
+use crate::sets::manifest::Manifest;
 use crate::sets::pack::Packer;
+use crate::sets::shard_entry::ShardEntry;
 use crate::support::checksum::Hashing;
-use crate::support::files::{self, Temporary};
+use crate::support::files;
 use crate::support::job::{Job, TICK, locked};
+use crate::support::temporary::{Temporary, for_abandoned};
 use crate::system::available_memory;
 
 /// One of several like shares of a build, written `I/N`, with I from 1 to N.
@@ -128,7 +130,7 @@ impl Store {
         let bands =
             |index: usize| ledger.orders[index].start / width..ledger.orders[index].end.div_ceil(width);
         let workers = self.build_workers(set)?.min(missing.iter().map(|&index| bands(index).len()).sum());
-        files::for_abandoned(&self.own(name).temporaries(), |path| {
+        for_abandoned(&self.own(name).temporaries(), |path| {
             // What a killed build left cannot be continued, and may be filling the disk.
             if path.file_name().is_some_and(|file| file.to_string_lossy().starts_with("build@")) {
                 let _ = files::remove(path);

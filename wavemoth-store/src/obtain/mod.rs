@@ -2,9 +2,11 @@
 
 pub(crate) mod build;
 pub(crate) mod estimate;
+mod in_memory;
 mod lookup;
 mod payoff;
 mod plans;
 pub(crate) mod request;
+mod search;
 mod tables;
 pub(crate) mod verify;

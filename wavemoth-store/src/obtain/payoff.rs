@@ -1,19 +1,17 @@
 //! `auto` without a set: it counts the work of direct mode, and builds the set once that would have paid
 //! for it. A job then takes at most twice as long as with the best choice in hindsight.
 
-use std::ops::Range;
-use std::path::Path;
 use std::sync::Mutex;
 
-use wavemoth_core::{Band, OperatorSource, Operators, Pages, Recipe, Shard, ShardWriter};
+use wavemoth_core::{OperatorSource, Operators, Recipe};
 
 use super::estimate::nominal_build_seconds;
 use super::request::{Obtained, Origin};
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::disk::tally::Tally;
-use crate::error::{At, Error, Result};
-use crate::events::{Note, Task};
+use crate::error::{Error, Result};
+use crate::events::Note;
 use crate::sets::choice::Want;
 use crate::sets::manifest::Manifest;
 use crate::sets::mode::Mode;
@@ -50,12 +48,12 @@ struct State {
 }
 
 impl Payoff {
-    /// If the wanted set is worth having, and has not been passed over already.
+    /// For a set that is not stored, if it is worth having and within the limit.
     pub fn new(store: &Store, wanted: &Recipe) -> Option<Self> {
         let saving = Want { recipe: wanted, mode: Mode::Auto }.worthwhile_saving()?;
         let set = Manifest::new(wanted.clone());
         let is_allowed = size(wanted) <= store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0);
-        (is_allowed && store.stored(&set).is_err()).then(|| Self {
+        is_allowed.then(|| Self {
             price: nominal_build_seconds(wanted) / (saving * SECONDS_PER_MULTIPLY_ADD),
             state: Mutex::new(State {
                 work: Tally::new(store, set.name()).work(),
@@ -71,13 +69,19 @@ impl Payoff {
         Tally::new(&self.store, self.set.name())
     }
 
+    /// Whether the set would have paid for itself by now.
+    pub fn is_due(&self) -> bool {
+        locked(&self.state).work >= self.price
+    }
+
     /// The set, if another process has stored it meanwhile, or if it is due and can be built now.
     pub fn collect(&self) -> Result<Option<Obtained>> {
         let State { work, can_write, has_given_up: false } = *locked(&self.state) else { return Ok(None) };
-        if work < self.price && self.store.stored(&self.set).is_err() {
+        let stored = self.store.stored(&self.set).ok();
+        if work < self.price && stored.is_none() {
             return Ok(None);
         }
-        self.store.run(|job| match self.open_or_build(job, work, can_write) {
+        self.store.run(|job| match self.open_or_build(job, stored, work, can_write) {
             Err(Error::Cancelled) => Err(Error::Cancelled),
             Err(error) => {
                 locked(&self.state).has_given_up = true;
@@ -88,13 +92,19 @@ impl Payoff {
         })
     }
 
-    fn open_or_build(&self, job: &Job, work: f64, can_write: bool) -> Result<Option<Obtained>> {
+    fn open_or_build(
+        &self,
+        job: &Job,
+        stored: Option<Manifest>,
+        work: f64,
+        can_write: bool,
+    ) -> Result<Option<Obtained>> {
         let (Self { store, set, .. }, tally) = (self, self.tally());
         let found = |operators, set, origin| {
             Some(Obtained { operators: Some(operators), set, origin, notes: job.notes() })
         };
         let open = |set: Manifest, origin| Ok(found(store.open(job, &set, set.shards())?, Some(set), origin));
-        if let Ok(set) = store.stored(set) {
+        if let Some(set) = stored {
             return open(set, Origin::Stored);
         }
         let Ok(lock) = Lock::take(&tally.lock()) else { return Ok(None) };
@@ -108,13 +118,12 @@ impl Payoff {
         let limit = store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0.min(by_space));
         let fits_in_memory =
             |share: f64| available_memory().is_none_or(|free| bytes as f64 <= share * free as f64);
-        let is_saved = can_write;
-        if is_saved && tally.claim().is_err() {
+        if can_write && tally.claim().is_err() {
             // A set in memory has to pay for itself within this plan's life.
             *locked(&self.state) = State { work: 0.0, can_write: false, has_given_up: false };
             return Ok(None);
         }
-        let fits = if is_saved {
+        let fits = if can_write {
             kept + bytes <= limit && fits_in_memory(0.5)
         } else {
             fits_in_memory(UNSAVED_SHARE)
@@ -125,38 +134,20 @@ impl Payoff {
             return Ok(None);
         }
         let bytes = set.recipe().estimated_size();
-        job.note(Note::Building { set: set.name().into(), transforms: work as u64, bytes, is_saved });
-        if !is_saved {
-            return Ok(found(self.build_in_memory(job)?, None, Origin::Built));
+        job.note(Note::Building {
+            set: set.name().into(),
+            transforms: work as u64,
+            bytes,
+            is_saved: can_write,
+        });
+        if !can_write {
+            return Ok(found(store.build_in_memory(job, set)?, None, Origin::Built));
         }
         let built = store.build_shards(job, set, &Ledger::new(store, set).all());
         // After a failure or a cancel too, or the next call would try again at once.
         locked(&self.state).work = 0.0;
         let _ = tally.forget_work();
         built?.manifest.map_or(Ok(None), |set| open(set, Origin::Built))
-    }
-
-    fn build_in_memory(&self, job: &Job) -> Result<Operators> {
-        let (recipe, workers) = (self.set.recipe(), self.store.build_workers(&self.set)?);
-        let band = |job: &Job, &band: &usize| {
-            let operator = Band::compress(recipe, band, self.store.settings.simd())?;
-            job.advance(recipe.band_cost(band));
-            Ok(operator)
-        };
-        let shard = |bands: Range<usize>| {
-            let (bands, place) = (job.map(workers, &bands.collect::<Vec<_>>(), band)?, Path::new("memory"));
-            let mut writer = ShardWriter::new(Vec::new(), recipe).at("write to", place)?;
-            bands.into_iter().try_for_each(|band| writer.push(&band)).at("write to", place)?;
-            let bytes = writer.finish().at("write to", place)?;
-            let mut pages = Pages::new(bytes.len())?;
-            pages.copy_from_slice(&bytes);
-            Ok(Shard::from_memory(place, pages)?)
-        };
-        let total = (0..recipe.band_count()).map(|band| recipe.band_cost(band)).sum();
-        let shards = job.task(Task::Build, self.set.name(), total, || {
-            recipe.shard_bands().into_iter().map(shard).collect()
-        })?;
-        Ok(Operators::new(recipe.clone(), shards)?)
     }
 }
 

@@ -13,11 +13,13 @@ use crate::disk::store::{Store, missing_shard};
 use crate::error::{At, Error, Result};
 use crate::events::{Note, Task};
 use crate::mirror::Patience;
-use crate::sets::manifest::{Manifest, ShardEntry};
+use crate::sets::manifest::Manifest;
 use crate::sets::pack::Packer;
+use crate::sets::shard_entry::ShardEntry;
 use crate::support::checksum::{Hashing, hash_file};
-use crate::support::files::{self, Temporary};
+use crate::support::files;
 use crate::support::job::Job;
+use crate::support::temporary::Temporary;
 
 /// The units in which a computation reports its progress.
 const STEPS: u64 = 1000;

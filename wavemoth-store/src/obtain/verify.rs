@@ -10,11 +10,13 @@ use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::error::{Error, Result};
 use crate::events::{Note, Task};
-use crate::sets::manifest::{Manifest, ShardEntry};
+use crate::sets::manifest::Manifest;
 use crate::sets::name;
+use crate::sets::shard_entry::ShardEntry;
 use crate::support::checksum::hash_file;
 use crate::support::files::{self, size_of};
 use crate::support::job::Job;
+use crate::support::temporary::remove_mapped;
 
 /// A file that is not what it should be.
 #[derive(Clone, Debug, Serialize)]
@@ -162,7 +164,7 @@ impl Store {
         for _ in 0..=self.layouts_of(name).count() {
             for Damage { path, .. } in &damage {
                 if path.starts_with(self.own(name).folder("shards")) {
-                    files::remove_mapped(path, &self.own(name).temporaries())?;
+                    remove_mapped(path, &self.own(name).temporaries())?;
                     // Beside a manifest, older versions take a receipt without its shard for damage.
                     for (receipt, entry) in &holding.receipts {
                         if entry.as_ref().is_some_and(|entry| self.own(name).shard(&entry.sha256) == *path) {

@@ -4,19 +4,16 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use wavemoth_core::{COMPRESSOR_VERSION, Recipe};
 
-use super::format::Format;
+use super::document::{BuildTable, Document};
 use super::name::name_in;
-use super::recipe_table::{PrecisionWord, RecipeTable};
+use super::recipe_table::RecipeTable;
+pub use super::shard_entry::ShardEntry;
 use crate::error::{Error, Result};
-use crate::support::checksum::Checksum;
 use crate::support::files::with_suffix;
-use crate::support::text::{parse_toml, read_text, to_toml};
-
-/// Far above any real shard, and low enough that sums cannot overflow.
-const MAX_SHARD_SIZE: u64 = 1 << 40;
+use crate::support::text::{read_text, to_toml};
 
 /// Describes an operator set: its recipe, and optionally the exact bytes of its shards.
 ///
@@ -33,75 +30,6 @@ struct Inner {
     /// Kept as read, since signatures cover it.
     text: String,
     signature: Option<String>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Document {
-    format: u32,
-    recipe: RecipeTable,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    build: Option<BuildTable>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    shard: Vec<ShardEntry>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct BuildTable {
-    compressor: u32,
-    shard_format: u32,
-    error: f64,
-}
-
-/// What a manifest says of one shard.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ShardEntry {
-    /// The first and the last order.
-    pub(crate) orders: (u32, u32),
-    pub(crate) cost: u64,
-    pub(crate) size: u64,
-    pub(crate) sha256: Checksum,
-    pub(crate) compressed_size: u64,
-    pub(crate) compressed_sha256: Checksum,
-    pub(crate) squared_error: f64,
-    pub(crate) squared_norm: f64,
-}
-
-impl ShardEntry {
-    /// The orders m that it holds.
-    pub fn orders(&self) -> Range<usize> {
-        self.orders.0 as usize..self.orders.1 as usize + 1
-    }
-
-    /// Multiply-adds per transform.
-    pub fn cost(&self) -> u64 {
-        self.cost
-    }
-
-    /// Bytes in a store.
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    /// The SHA-256 of those bytes, in hexadecimal.
-    pub fn sha256(&self) -> &str {
-        self.sha256.as_str()
-    }
-
-    /// Bytes on a mirror.
-    pub fn compressed_size(&self) -> u64 {
-        self.compressed_size
-    }
-
-    /// The SHA-256 of those bytes, in hexadecimal.
-    pub fn compressed_sha256(&self) -> &str {
-        self.compressed_sha256.as_str()
-    }
-
-    pub(crate) fn is_plausible(&self) -> bool {
-        [self.size, self.compressed_size].iter().all(|size| (1..=MAX_SHARD_SIZE).contains(size))
-            && [self.squared_error, self.squared_norm].iter().all(|sum| (0.0..1e100).contains(sum))
-    }
 }
 
 impl Manifest {
@@ -243,7 +171,7 @@ impl Manifest {
         let squared_error: f64 = shards.iter().map(|shard| shard.squared_error).sum();
         let squared_norm: f64 = shards.iter().map(|shard| shard.squared_norm).sum();
         let error = if squared_norm > 0.0 { (squared_error / squared_norm).sqrt() } else { 0.0 };
-        let shard_format = shard_format(&self.0.document, self.recipe());
+        let shard_format = self.0.document.shard_format(self.recipe());
         self.recomposed(Some(BuildTable { compressor: COMPRESSOR_VERSION, shard_format, error }), shards)
     }
 
@@ -272,20 +200,7 @@ impl Manifest {
     }
 
     pub(crate) fn from_text(text: String) -> Result<Self, String> {
-        Format::read(&text)?;
-        let mut document: Document = parse_toml(&text)?;
-        let recipe = document.recipe.recipe()?;
-        match &document.build {
-            None if document.shard.is_empty() => {}
-            None => return Err("it lists shards, but has no [build] table".into()),
-            Some(build) => {
-                check_format(&document, build, &recipe)?;
-                check_build(build, &document.shard, &recipe)?;
-            }
-        }
-        if document.recipe.table.is_none() {
-            document.recipe = RecipeTable::of(&recipe);
-        }
+        let (document, recipe) = Document::parse(&text)?;
         let name = name_in(&document.recipe, &recipe);
         Ok(Self(Arc::new(Inner { name, recipe, document, text, signature: None })))
     }
@@ -316,45 +231,4 @@ impl Serialize for Manifest {
 
 pub(crate) fn overlaps(held: &Range<usize>, orders: &[Range<usize>]) -> bool {
     orders.iter().any(|orders| held.start.max(orders.start) < held.end.min(orders.end))
-}
-
-fn shard_format(document: &Document, recipe: &Recipe) -> u32 {
-    if document.recipe.table.is_some() { Format::V3.number() } else { recipe.shard_format() }
-}
-
-/// The text of a built set is filed as it is, so every reader of its format must understand it.
-fn check_format(document: &Document, build: &BuildTable, recipe: &Recipe) -> Result<(), String> {
-    let expected = document.recipe.format().number();
-    if (document.format, build.shard_format) != (expected, shard_format(document, recipe)) {
-        return Err(format!(
-            "it has format {} and its shards {}, but this version reads such a set only in format \
-             {expected}; upgrade Wavemoth",
-            document.format, build.shard_format
-        ));
-    }
-    if document.recipe.precision == Some(PrecisionWord::Double) {
-        return Err("format 1 has no key `precision`; leave it out".into());
-    }
-    Ok(())
-}
-
-fn check_build(build: &BuildTable, shards: &[ShardEntry], recipe: &Recipe) -> Result<(), String> {
-    if !(build.error >= 0.0 && build.error.is_finite()) {
-        return Err("`error` must be a number that is not negative".into());
-    }
-    let mut next = 0;
-    for (index, shard) in shards.iter().enumerate() {
-        let orders = shard.orders();
-        if orders.start != next || orders.is_empty() || next % recipe.band_width() != 0 {
-            return Err(format!("shard {index} must hold whole bands, from order {next} on"));
-        }
-        if !shard.is_plausible() {
-            return Err(format!("shard {index} has an impossible size or error"));
-        }
-        next = orders.end;
-    }
-    if next != recipe.mmax() + 1 {
-        return Err(format!("its shards hold {next} orders, not {}; is it cut short?", recipe.mmax() + 1));
-    }
-    Ok(())
 }

@@ -3,6 +3,7 @@
 //! Nothing here knows where a set is kept.
 
 pub(crate) mod choice;
+mod document;
 pub(crate) mod format;
 pub(crate) mod manifest;
 pub(crate) mod mode;
@@ -10,4 +11,5 @@ pub(crate) mod name;
 pub(crate) mod pack;
 pub(crate) mod recipe_table;
 pub(crate) mod rings;
+pub(crate) mod shard_entry;
 pub(crate) mod signing;

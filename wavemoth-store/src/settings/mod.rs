@@ -4,10 +4,12 @@
 
 mod address;
 mod aws;
+mod config_file;
 mod environment;
 mod size;
 mod tokens;
 mod values;
+mod words;
 
 pub use address::Mirror;
 pub(crate) use address::{BucketPath, Place};

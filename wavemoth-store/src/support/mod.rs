@@ -6,4 +6,5 @@ pub(crate) mod checksum;
 pub(crate) mod files;
 pub(crate) mod job;
 pub(crate) mod lock;
+pub(crate) mod temporary;
 pub(crate) mod text;

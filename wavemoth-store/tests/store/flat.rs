@@ -56,6 +56,32 @@ fn a_mirror_with_folders_is_not_made_flat() {
 }
 
 #[test]
+fn a_push_of_the_first_release_hides_no_set_of_a_flat_mirror() {
+    let scratch = Scratch::new();
+    push(&scratch, SINGLE, PushOptions::new().flat()).unwrap();
+    // That release knows only folders, and writes what it would write to an empty one.
+    let old = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1/mirror");
+    for (path, (bytes, _)) in snapshot(&old) {
+        let target = scratch.path("mirror").join(path.strip_prefix(&old).unwrap_or(&path));
+        fs::create_dir_all(target.parent().unwrap()).unwrap();
+        fs::write(target, bytes).unwrap();
+    }
+    push(&scratch, MANY, PushOptions::new()).unwrap();
+    push(&scratch, MANY, PushOptions::new().flat()).unwrap();
+    assert!(scratch.path(&format!("mirror/wavemoth-manifests-{MANY}.toml")).exists());
+
+    let server = serve(&scratch, |_| Answer::Right);
+    for (folder, mirror) in [("web", server.url()), ("local", scratch.mirror())] {
+        let store = Store::new(scratch.behind(folder, &[&mirror]));
+        assert_eq!(store.list_mirrors().unwrap().len(), 4);
+        // The last is served by a larger set, which only the flat index can tell.
+        for name in [SINGLE, "healpix-2-l5-w4", "healpix-16-l60"] {
+            assert_eq!(transform(&store, name, Mode::Require), (Origin::Fetched, vec![]));
+        }
+    }
+}
+
+#[test]
 fn a_set_that_would_not_fit_on_the_host_is_refused_before_any_write() {
     let scratch = Scratch::new();
     let zenodo = PushOptions::new().host(Host::Zenodo);

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use wavemoth_core::{Grid, Plan};
 use wavemoth_store::{Manifest, Mode, Origin, PublicKey, Store, read_rings, standard_sets};
 
 use crate::common::*;
@@ -155,5 +156,18 @@ fn check_fixture(format: &str, names: [&str; 2], tolerance: f64) {
             assert_right(&prepared.plan, builder_for(&set(name)), tolerance);
         }
         assert_eq!(store.verify(None, false).unwrap().iter().filter(|verdict| verdict.is_sound()).count(), 2);
+    }
+}
+
+/// These are found by the fingerprints of their rings, which no later version may change.
+#[test]
+fn stored_sets_of_grids_without_a_name_are_still_found() {
+    let (scratch, fixture) = (Scratch::new(), in_crate("tests/fixtures/rings/store"));
+    let store = Store::new(scratch.settings("own").with_read_only_stores([fixture]));
+    for grid in [Grid::mcewen_wiaux(9, 18), Grid::driscoll_healy(18, 18)] {
+        let builder = Plan::builder(grid.unwrap(), 8);
+        let prepared =
+            store.plan(builder.clone(), &wavemoth_store::Request::new().mode(Mode::Require)).unwrap();
+        assert_right(&prepared.plan, builder, 1e-12);
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Ignored tests need more than Rust: `nginx`, `openssl`, `minisign` and `strace`, or root to act as two users.
 
+#[cfg(unix)]
+mod children;
 mod choice;
 mod common;
 mod compressors;
@@ -24,3 +26,5 @@ mod real_tools;
 mod server;
 mod single;
 mod tables;
+#[cfg(unix)]
+mod users;

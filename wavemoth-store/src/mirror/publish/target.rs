@@ -15,10 +15,9 @@ use crate::mirror::session::Mirrors;
 use crate::sets::format::Format;
 use crate::settings::{Mirror, Place};
 use crate::support::checksum::{Checksum, hash_file};
-use crate::support::files::{
-    self, Temporary, create_folder, create_subfolder, for_abandoned, size_of, stems,
-};
+use crate::support::files::{self, create_folder, create_subfolder, size_of, stems};
 use crate::support::job::Job;
+use crate::support::temporary::{Temporary, for_abandoned, write_text};
 use crate::support::text::{decode, read_text};
 
 pub(crate) struct Target<'a> {
@@ -63,13 +62,14 @@ impl<'a> Target<'a> {
         for_abandoned(&drafts, |path| if is_ours(path) { files::remove(path).or(Ok(())) } else { Ok(()) })?;
         let mut target = Self { mirror, medium, shape: Shape::Nested, drafts };
         let has = |shape: Shape| target.exists(job, &shape.file(&index_path(Format::V1)));
-        let is_nested = has(Shape::Nested)?;
-        if is_nested && flat {
+        // It stays flat even if the first release has since pushed folders to it.
+        let is_flat = has(Shape::Flat)?;
+        if flat && !is_flat && has(Shape::Nested)? {
             return Err(Error::Invalid(format!(
                 "{mirror} is a mirror with folders; give a flat one a place of its own"
             )));
         }
-        if flat || (!is_nested && has(Shape::Flat)?) {
+        if flat || is_flat {
             target.shape = Shape::Flat;
         }
         Ok(target)
@@ -139,7 +139,7 @@ impl<'a> Target<'a> {
         }
         let file = self.shape.file(path);
         match &self.medium {
-            Medium::Folder(folder) => files::write_text(folder, &with_folders(folder, &file)?, text)?,
+            Medium::Folder(folder) => write_text(folder, &with_folders(folder, &file)?, text)?,
             Medium::Bucket(session) => ask(session, job, &file, |bucket| bucket.put_text(job, &file, text))?
                 .ok_or_else(|| self.no_bucket())?,
         }
