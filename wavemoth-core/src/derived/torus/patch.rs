@@ -33,12 +33,11 @@ pub(super) struct Weights {
     columns: [Block; 4],
 }
 
-/// Points with their weights, and for each an address that will be needed soon.
+/// Points with their weights.
 pub(super) struct Batch<'a> {
     pub width: usize,
     pub points: &'a [Point],
     pub weights: &'a [Weights; BATCH],
-    pub coming: &'a [*const u8; BATCH],
 }
 
 macro_rules! for_width {
@@ -133,7 +132,6 @@ fn gather_with<V: Vector>(batch: &Batch, patch: &Patch, values: &mut [f64; BATCH
     #[inline(always)]
     fn run<P: Register, const WIDTH: usize>(batch: &Batch, patch: &[f64], values: &mut [f64; BATCH]) {
         for nth in 0..batch.points.len().min(BATCH) {
-            prefetch(batch.coming[nth]);
             let (Weights { rows, columns }, cells) =
                 (&batch.weights[nth], &patch[corner(batch.points[nth])..]);
             let mut sums = [P::splat(0.0); MOST_REGISTERS];
@@ -172,7 +170,6 @@ fn scatter_with<V: Vector>(batch: &Batch, values: &[f64; BATCH], patch: &mut Pat
     #[inline(always)]
     fn run<P: Register, const WIDTH: usize>(batch: &Batch, values: &[f64; BATCH], patch: &mut [f64]) {
         for nth in 0..batch.points.len().min(BATCH) {
-            prefetch(batch.coming[nth]);
             let (Weights { rows, columns }, cells) =
                 (&batch.weights[nth], &mut patch[corner(batch.points[nth])..]);
             let cells = &mut cells[..(WIDTH - 1) * STRIDE + registers::<P>(WIDTH) * lanes::<P>()];

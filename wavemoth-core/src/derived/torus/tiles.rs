@@ -9,9 +9,9 @@ use super::shape::{Shape, TILE};
 use super::sorted::{Point, Sorted};
 use super::window::Window;
 use crate::Simd;
-use crate::arrays::{Arrays, Source, Target};
+use crate::arrays::{Arrays, Located, Source, Target};
 use crate::memory::Columns;
-use crate::simd::Block;
+use crate::simd::{Block, prefetch};
 
 /// Bands in the slab. Their windows reach into the rows of one more.
 pub(super) const BANDS: usize = 4;
@@ -78,7 +78,7 @@ impl Tiles<'_> {
         let (lines, height) = self.lines(belt);
         let rows = &lines.map(|line| line * stride)[..height];
         let patches = cleared(patches, if matches!(images, Images::Own) { self.maps } else { 4 });
-        let (mut places, mut coming, mut sums) = ([[0; 4]; BATCH], [std::ptr::null(); BATCH], [0.0; BATCH]);
+        let (mut places, mut sums) = ([[0; 4]; BATCH], [0.0; BATCH]);
         for (tile, points) in self.occupied(belt, tiles) {
             for (nth, patch) in patches.iter_mut().enumerate() {
                 let (start, reversed) = match images {
@@ -98,9 +98,8 @@ impl Tiles<'_> {
                 for (nth, patch) in patches.iter().enumerate() {
                     let (map, image) = if matches!(images, Images::Own) { (nth, 0) } else { (0, nth) };
                     let elements = places[..points.len()].iter().map(|places| places[image]);
-                    values.addresses(map, elements.clone(), &mut coming);
-                    let batch = Batch { width: window.width, points, weights, coming: &coming };
-                    patch::gather(simd, &batch, patch, &mut sums);
+                    fetch(values, map, elements.clone());
+                    patch::gather(simd, &Batch { width: window.width, points, weights }, patch, &mut sums);
                     values.write_scattered(map, elements, &sums[..points.len()]);
                 }
             }
@@ -125,17 +124,16 @@ impl Tiles<'_> {
     ) {
         let (simd, window, all) = (self.simd, self.window, self.sorted.points());
         let ((lines, height), patches) = (self.lines(belt), cleared(patches, self.maps));
-        let (mut coming, mut own) = ([std::ptr::null(); BATCH], [0.0; BATCH]);
+        let mut own = [0.0; BATCH];
         for (tile, range) in self.occupied(belt, tiles.clone()) {
             for first in range.clone().step_by(BATCH) {
                 let points = &all[first..range.end.min(first + BATCH)];
                 let later = all.get(first + BATCH..first + BATCH + points.len()).unwrap_or_default();
                 patch::weigh(simd, window, points, weights);
                 for (map, patch) in patches.iter_mut().enumerate() {
-                    values.addresses(map, later.iter().copied().map(Point::index), &mut coming);
+                    fetch(values, map, later.iter().copied().map(Point::index));
                     values.read_scattered(map, points.iter().copied().map(Point::index), &mut own);
-                    let batch = Batch { width: window.width, points, weights, coming: &coming };
-                    patch::scatter(simd, &batch, &own, patch);
+                    patch::scatter(simd, &Batch { width: window.width, points, weights }, &own, patch);
                 }
             }
             for (map, patch) in patches.iter_mut().enumerate() {
@@ -144,6 +142,13 @@ impl Tiles<'_> {
             }
         }
     }
+}
+
+/// All at once, so that the walks of the page table overlap. Spread over a kernel, each would stall it.
+fn fetch<V: Located>(values: &Arrays<V>, map: usize, elements: impl ExactSizeIterator<Item = usize>) {
+    let addresses = &mut [std::ptr::null(); BATCH][..elements.len()];
+    values.addresses(map, elements, addresses);
+    addresses.iter().for_each(|&address| prefetch(address));
 }
 
 /// A NaN that an earlier call left beside the columns that matter would survive a weight of zero.
