@@ -92,7 +92,8 @@ class Maps(NamedTuple):
         return lmax, lmax if mmax is None else count("mmax", int(mmax))
 
 
-def read_maps(name: str, values: Any, gal_cut: float = 0) -> Maps:
+def read_maps(name: str, values: Any, gal_cut: float = 0, find_unseen: bool = False) -> Maps:
+    """Without `find_unseen`, only masked pixels are missing, and `UNSEEN` is left to the analysis."""
     given, is_single = rows_of(name, values, REAL)
     gal_cut = angle(gal_cut, "deg")
     check_same_size(name, given)
@@ -101,7 +102,8 @@ def read_maps(name: str, values: Any, gal_cut: float = 0) -> Maps:
     if size != 12 * nside**2:
         raise TypeError(f"{name} has {size} pixels, but a HEALPix map has 12 nside**2")
     is_masked = any(is_masked_array(row) for row in given)
-    missing = {index: found for index, row in enumerate(given) if (found := _missing(row)) is not None}
+    each = enumerate(_missing(row, find_unseen) for row in given)
+    missing = {index: found for index, found in each if found is not None}
     if missing or gal_cut > 0:
         rows = np.array([np.asarray(row) for row in given])
         for index, found in missing.items():
@@ -112,10 +114,10 @@ def read_maps(name: str, values: Any, gal_cut: float = 0) -> Maps:
     return Maps(unmasked, missing, nside, is_single, is_masked)
 
 
-def _missing(row: Array) -> Array | None:
+def _missing(row: Array, find_unseen: bool) -> Array | None:
     values, found = np.asarray(row), np.ma.getmask(row) if is_masked_array(row) else np.False_
     # Most maps have nothing missing, which one pass shows. A NaN hides the minimum.
-    if values.dtype.kind == "f" and not float(values.min()) > UNSEEN / 2:
+    if find_unseen and values.dtype.kind == "f" and not float(values.min()) > UNSEEN / 2:
         found = found | ((values >= UNSEEN - _UNSEEN_TOLERANCE) & (values <= UNSEEN + _UNSEEN_TOLERANCE))
     return np.asarray(found) if found.any() else None
 

@@ -44,31 +44,28 @@ def pixel_weights(
     An analysis without iterations is then exact for maps that end at ``l = 1.5 nside``. The table
     comes from the store or a mirror, or is computed and stored. The keywords are those of `Plan`.
     """
-    handle = _native.Store(Listener(), absolute(store), None, optional_count("threads", threads), None)
-    return handle.pixel_weights(count("nside", nside), bool(nest))
+    return _table(count("nside", nside), optional_count("threads", threads), absolute(store)).factors(
+        bool(nest)
+    )
+
+
+def _table(nside: int, threads: int | None, store: str | None) -> _native.PixelWeights:
+    return _native.Store(Listener(), store, None, threads, None).pixel_weights(nside)
 
 
 class Factors(NamedTuple):
     """Weights as the compiled module takes them."""
 
-    values: Array
+    values: Array | _native.PixelWeights
     is_per_pixel: bool
 
 
-# Pixel weights are as large as a map.
-@functools.lru_cache(maxsize=2)
-def computed_factors(
-    nside: int, per_pixel: bool, nest: bool, threads: int | None, store: str | None
-) -> Factors:
-    values = (
-        pixel_weights(nside, nest=nest, threads=threads, store=store) if per_pixel else ring_weights(nside)
-    )
-    return Factors(values, per_pixel)
+@functools.lru_cache(maxsize=8)
+def computed_factors(nside: int, per_pixel: bool, threads: int | None, store: str | None) -> Factors:
+    return Factors(_table(nside, threads, store) if per_pixel else ring_weights(nside), per_pixel)
 
 
-def factors_of(
-    weights: Weights, grid: Grid, nest: bool, threads: int | None, store: str | None
-) -> Factors | None:
+def factors_of(weights: Weights, grid: Grid, threads: int | None, store: str | None) -> Factors | None:
     if weights is None:
         return None
     if isinstance(weights, str):
@@ -78,7 +75,7 @@ def factors_of(
             raise ValueError(f'weights is {weights!r}, but must be "ring", "pixel", an array or None')
         if grid.nside is None:
             raise ValueError(f"{weights} weights are for HEALPix, not {grid}: give an array, or none")
-        return computed_factors(grid.nside, weights == "pixel", nest, threads, store)
+        return computed_factors(grid.nside, weights == "pixel", threads, store)
     values = np.require(numbers("weights", weights, REAL), np.float64, ["C", "A"])
     rings, pixels = len(grid._native.rings()), grid._native.pixel_count
     if values.shape not in ((rings,), (pixels,)):

@@ -214,7 +214,7 @@ class Plan:
             costs one more synthesis.
         """
         options = self._options
-        factors = factors_of(weights, self.grid, options.nest, options.threads, options.store)
+        factors = factors_of(weights, self.grid, options.threads, options.store)
         alm, reports = self._analyse(maps, iter, out, lsq, dtype, report, factors)
         for outcome in ("diverged", "stalled"):
             if any(found == outcome for found, _, _ in reports):
@@ -232,6 +232,7 @@ class Plan:
         dtype: DTypeLike | None = None,
         measure_residual: bool = False,
         factors: Factors | None = None,
+        unseen_as_zero: bool = False,
     ) -> tuple[Array, list[tuple[str, int, Any]]]:
         if isinstance(lsq, bool):
             raise TypeError(f"lsq is {lsq}, but must be a tolerance such as 1e-10, or None")
@@ -239,7 +240,9 @@ class Plan:
         iterations = (usual if lsq is None else 100) if iter is None else _arguments.count("iter", iter)
 
         def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
-            return self._native.analysis(source, target, iterations, lsq, measure_residual, factors)
+            return self._native.analysis(
+                source, target, iterations, lsq, measure_residual, factors, unseen_as_zero
+            )
 
         alm, pieces = transform("analysis", run, 1, maps, self._maps, out, dtype, self._alm)
         return alm, [report for piece in pieces for report in piece]

@@ -156,7 +156,7 @@ pub fn set_name(prepared: &Prepared) -> String {
 impl AnalysisOptions {
     pub fn method(&self, operators: &OperatorOptions, weights: Weights) -> Analysis {
         if !self.lsq {
-            let usual = if matches!(weights, Weights::Pixels(_)) { 0 } else { 3 };
+            let usual = if matches!(weights, Weights::Pixels(_) | Weights::Healpix(_)) { 0 } else { 3 };
             return Analysis::iterations(self.iter.unwrap_or(usual));
         }
         let tolerance = self.lsq_tolerance.unwrap_or((10.0 * operators.tolerance).max(1e-10));

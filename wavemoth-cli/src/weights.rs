@@ -26,6 +26,7 @@ pub enum Factors {
     None,
     Rings(Vec<f64>),
     Pixels(Vec<f64>),
+    Healpix(PixelWeights),
 }
 
 impl Factors {
@@ -34,6 +35,7 @@ impl Factors {
             Self::None => Weights::None,
             Self::Rings(factors) => Weights::Rings(factors),
             Self::Pixels(factors) => Weights::Pixels(factors),
+            Self::Healpix(table) => Weights::Healpix(table),
         }
     }
 }
@@ -103,8 +105,12 @@ fn read_finite(file: &NpyFile) -> Result<Vec<f64>> {
 impl Quadrature {
     /// The memory of the factors.
     pub fn bytes(&self, shape: &GridShape) -> u64 {
-        u64::from(matches!(self, Self::Healpix(..) | Self::Array(_)))
-            * (shape.pixels() * size_of::<f64>()) as u64
+        let count = match self {
+            Self::Healpix(nside, _) => PixelWeights::table_len(*nside),
+            Self::Array(_) => shape.pixels(),
+            Self::Plain | Self::Rings(_) => 0,
+        };
+        (count * size_of::<f64>()) as u64
     }
 
     /// For a whole map.
@@ -114,7 +120,7 @@ impl Quadrature {
             let mut nested = vec![0.0; ring.len()];
             ring_to_nested(nside, &ring, &mut nested).map(|()| nested)
         };
-        self.expand(session, |table| table.factors(shape.is_nested()), of_array)
+        self.expand(session, of_array)
     }
 
     /// For a rank's part of a map.
@@ -123,21 +129,20 @@ impl Quadrature {
         let of_array = |whole: Vec<f64>| {
             Ok(plan.pixel_ranges().into_iter().flat_map(|range| &whole[range]).copied().collect())
         };
-        self.expand(session, |table| table.factors_of_rings(plan.rings().iter().copied()), of_array)
+        self.expand(session, of_array)
     }
 
     fn expand(
         &self,
         session: &Session,
-        of_table: impl FnOnce(&PixelWeights) -> wavemoth_core::Result<Vec<f64>>,
         of_array: impl FnOnce(Vec<f64>) -> wavemoth_core::Result<Vec<f64>>,
     ) -> Result<Factors> {
         Ok(match self {
             Self::Plain => Factors::None,
             Self::Rings(factors) => Factors::Rings(factors.clone()),
-            Self::Healpix(_, Some(table)) => Factors::Pixels(of_table(table)?),
+            Self::Healpix(_, Some(table)) => Factors::Healpix(table.clone()),
             Self::Healpix(nside, None) => {
-                Factors::Pixels(of_table(&session.with_store(|store| store.pixel_weights(*nside))?)?)
+                Factors::Healpix(session.with_store(|store| store.pixel_weights(*nside))?)
             }
             Self::Array(file) => Factors::Pixels(of_array(read_finite(file)?)?),
         })

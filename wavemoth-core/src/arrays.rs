@@ -140,11 +140,11 @@ impl Located for Target<'_> {
 }
 
 impl<V: Located> Arrays<V> {
-    /// Where these real elements lie, for prefetching.
-    pub fn addresses(&self, array: usize, elements: impl Iterator<Item = usize>, target: &mut [*const u8]) {
+    /// Asks for scattered real elements all at once, so that the walks of the page table overlap.
+    /// Spread over a kernel, each would stall it.
+    pub fn fetch(&self, array: usize, elements: impl Iterator<Item = usize>) {
         let (start, bytes) = self.values.location();
-        let address = |element| start.wrapping_add(self.position(array, element) * bytes);
-        target.iter_mut().zip(elements).for_each(|(to, element)| *to = address(element));
+        elements.for_each(|element| prefetch(start.wrapping_add(self.position(array, element) * bytes)));
     }
 
     /// Runs of `count` elements, each from an array and an element, which need not exist. An element

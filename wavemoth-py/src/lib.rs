@@ -37,6 +37,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<grid::Grid>()?;
     module.add_class::<plan::Plan>()?;
+    module.add_class::<pixels::PixelWeights>()?;
     module.add_class::<points::Points>()?;
     module.add_class::<rotation::Rotation>()?;
     module.add_class::<rotation::RotationPlan>()?;

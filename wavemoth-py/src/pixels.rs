@@ -2,15 +2,43 @@
 
 use std::path::PathBuf;
 
-use numpy::PyArray1;
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyValueError};
 use pyo3::prelude::*;
-use wavemoth_core::pixels::{self, PixelWeights, RingWeights};
+use wavemoth_core::Weights;
+use wavemoth_core::pixels::{self, RingWeights};
 use wavemoth_io::{ErrorKind, Role, WeightsFile, Window};
 
 use crate::signals::detach;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
+
+#[pyclass(frozen, module = "wavemoth._native")]
+pub struct PixelWeights(pub pixels::PixelWeights);
+
+#[pymethods]
+impl PixelWeights {
+    fn factors<'py>(&self, py: Python<'py>, nest: bool) -> PyResult<Array<'py>> {
+        Ok(PyArray1::from_vec(py, detach(py, || self.0.factors(nest))?))
+    }
+}
+
+/// Weights as an analysis takes them, with whether they are for pixels, and not for rings.
+#[derive(FromPyObject)]
+pub enum Factors<'py> {
+    Array(PyReadonlyArray1<'py, f64>, bool),
+    Healpix(Bound<'py, PixelWeights>, #[allow(dead_code, reason = "it is part of the tuple")] bool),
+}
+
+impl Factors<'_> {
+    pub fn weights(&self) -> PyResult<Weights<'_>> {
+        Ok(match self {
+            Self::Array(values, true) => Weights::Pixels(values.as_slice()?),
+            Self::Array(values, false) => Weights::Rings(values.as_slice()?),
+            Self::Healpix(table, _) => Weights::Healpix(&table.get().0),
+        })
+    }
+}
 
 #[pyfunction]
 pub fn pixel_window(py: Python<'_>, nside: usize, lmax: usize, spin: usize) -> PyResult<Array<'_>> {
@@ -29,8 +57,7 @@ pub fn read_weights(
     path: PathBuf,
     nside: usize,
     per_pixel: bool,
-    nest: bool,
-) -> PyResult<Array<'_>> {
+) -> PyResult<Bound<'_, PyAny>> {
     let file = py.detach(|| WeightsFile::read(&path)).map_err(file_exception)?;
     if (file.nside(), file.is_per_pixel()) != (nside, per_pixel) {
         let kind = |per_pixel| if per_pixel { "pixel" } else { "ring" };
@@ -42,11 +69,12 @@ pub fn read_weights(
             kind(per_pixel)
         )));
     }
-    let factors = detach(py, || match per_pixel {
-        true => PixelWeights::from_table(nside, file.into_table())?.factors(nest),
-        false => Ok(RingWeights::from_table(nside, file.into_table())?.factors()),
-    })?;
-    Ok(PyArray1::from_vec(py, factors))
+    if per_pixel {
+        let table = detach(py, || pixels::PixelWeights::from_table(nside, file.into_table()))?;
+        return Ok(Bound::new(py, PixelWeights(table))?.into_any());
+    }
+    let factors = detach(py, || Ok(RingWeights::from_table(nside, file.into_table())?.factors()))?;
+    Ok(PyArray1::from_vec(py, factors).into_any())
 }
 
 /// The window for temperature and that for polarisation.

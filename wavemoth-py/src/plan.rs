@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use numpy::{Complex64, PyReadonlyArray1, PyReadwriteArray1};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use wavemoth_core::{Analysis, Convergence, Outcome, Weights};
 use wavemoth_store::{Origin, Prepared};
 
 use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
 use crate::manifest::Manifest;
+use crate::pixels::Factors;
 
 #[pyclass(frozen, module = "wavemoth._native")]
 pub struct Plan(pub Shared);
@@ -71,7 +73,6 @@ impl Plan {
     }
 
     /// Least squares if there is a tolerance. Returns each field's outcome, iterations and residual.
-    /// `factors` come with whether they are for pixels, and not for rings.
     #[allow(clippy::too_many_arguments, reason = "they are the keywords of `Plan.analysis`")]
     fn analysis(
         &self,
@@ -81,15 +82,15 @@ impl Plan {
         iterations: usize,
         tolerance: Option<f64>,
         measure_residual: bool,
-        factors: Option<(PyReadonlyArray1<'_, f64>, bool)>,
+        factors: Option<Factors<'_>>,
+        unseen_as_zero: bool,
     ) -> PyResult<Vec<(&'static str, usize, Option<f64>)>> {
-        let weights = match &factors {
-            Some((values, true)) => Weights::Pixels(values.as_slice()?),
-            Some((values, false)) => Weights::Rings(values.as_slice()?),
-            None => Weights::None,
-        };
+        let weights = factors.as_ref().map_or(Ok(Weights::None), Factors::weights)?;
         let method = tolerance.map_or_else(Analysis::default, Analysis::least_squares);
-        let method = method.max_iterations(iterations).measure_residual(measure_residual);
+        let method = method
+            .max_iterations(iterations)
+            .measure_residual(measure_residual)
+            .unseen_as_zero(unseen_as_zero);
         let reports = detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.weighted_analysis(maps, alm, method, weights))?;
         Ok(reports.iter().map(|report| (outcome(report), report.iterations(), report.residual())).collect())
     }
@@ -105,6 +106,25 @@ impl Plan {
                 let maps = maps.as_slice_mut()?;
                 crate::signals::detach(py, || plan.weigh_on_finer_rings(maps, fine_rings))
             }
+        }
+    }
+
+    fn weigh_copy_on_finer_rings(
+        &self,
+        py: Python<'_>,
+        source: MapIn<'_>,
+        maps: MapOut<'_>,
+        fine_rings: usize,
+    ) -> PyResult<()> {
+        let plan = &self.0.plan;
+        match (source, maps) {
+            (MapIn::Double(source), MapOut::Double(mut maps)) => {
+                detached!(@ py, source, maps, plan.weigh_copy_on_finer_rings(source, maps, fine_rings))
+            }
+            (MapIn::Single(source), MapOut::Single(mut maps)) => {
+                detached!(@ py, source, maps, plan.weigh_copy_on_finer_rings(source, maps, fine_rings))
+            }
+            _ => Err(PyTypeError::new_err("a copy must have the precision of its source")),
         }
     }
 

@@ -4,7 +4,6 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use wavemoth_store::{Event, Mirror, Part, Request, SetInfo, Settings};
@@ -12,6 +11,7 @@ use wavemoth_store::{Event, Mirror, Part, Request, SetInfo, Settings};
 use crate::error::exception;
 use crate::grid::Grid;
 use crate::manifest::{Limits, Manifest};
+use crate::pixels::PixelWeights;
 use crate::plan::Plan;
 use crate::signals::{keep, raised_or};
 
@@ -69,13 +69,8 @@ impl Store {
         self.run(py, |store| store.plan(builder, &request)).map(Plan::from)
     }
 
-    fn pixel_weights<'py>(
-        &self,
-        py: Python<'py>,
-        nside: usize,
-        nest: bool,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        Ok(PyArray1::from_vec(py, self.run(py, |store| Ok(store.pixel_weights(nside)?.factors(nest)?))?))
+    fn pixel_weights(&self, py: Python<'_>, nside: usize) -> PyResult<PixelWeights> {
+        self.run(py, |store| store.pixel_weights(nside)).map(PixelWeights)
     }
 
     fn resolve(&self, py: Python<'_>, name: &str) -> PyResult<Manifest> {

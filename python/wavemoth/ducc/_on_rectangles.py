@@ -105,16 +105,18 @@ def analysis_2d(
     rings, variant = rectangle(geometry, ntheta, nphi, float(phi0)), variant_of(spin, "STANDARD", lmax, True)
     source = packed(variant.takes, map, rings.layout)
     plan = _plan_for_analysis(geometry, rings, (lmax, mmax, variant.spin), nthreads)
-    is_finer = uses_finer_rings(geometry, ntheta, lmax)
     if ringfactor is not None:
         source = rings.scale(ringfactor, source)
-    elif is_finer:
-        source = source.copy()
 
     def run(maps: Array, alm: Array) -> None:
-        if is_finer:
-            _weigh(maps.reshape(-1, ntheta, nphi), geometry, plan, nthreads)
-            plan._native.adjoint_synthesis(maps, alm)
+        if uses_finer_rings(geometry, ntheta, lmax):
+            weighed = maps if ringfactor is not None else np.empty_like(maps)
+            if weighed is not maps and not _needs_twin(geometry, nphi):
+                plan._native.weigh_copy_on_finer_rings(maps, weighed, _finer_rings(lmax))
+            else:
+                weighed[...] = maps
+                _weigh(weighed.reshape(-1, ntheta, nphi), geometry, plan, nthreads)
+            plan._native.adjoint_synthesis(weighed, alm)
         else:
             plan._analyse(maps.reshape(-1, *plan.map_shape), 0, alm.reshape(-1, *plan.alm_shape))
 
@@ -203,10 +205,15 @@ def _plan_for_analysis(geometry: str, rings: Geometry, limits: tuple[int, int, i
     return PLANS.get(rings.name, rings.grid, limits, threads_of(nthreads)).plan
 
 
+def _needs_twin(geometry: str, nphi: int) -> bool:
+    """The core needs each pixel's opposite, and has McEwen-Wiaux rings one way up."""
+    return nphi % 2 == 1 or geometry == "MWflip"
+
+
 def _weigh(maps: Array, geometry: str, plan: Plan, nthreads: int) -> None:
-    """In place. The core needs each pixel's opposite, and has McEwen-Wiaux rings one way up."""
+    """In place."""
     (ntheta, nphi), weighed = maps.shape[1:], maps
-    if nphi % 2 or geometry == "MWflip":
+    if _needs_twin(geometry, nphi):
         even = rectangle(geometry.removesuffix("flip"), ntheta, nphi + nphi % 2, 0.0)
         maps = maps[:, ::-1] if geometry == "MWflip" else maps
         weighed = np.ascontiguousarray(_resampled(maps, nphi + 1) if nphi % 2 else maps)

@@ -32,7 +32,7 @@ def map2alm_lsq(
     other arguments are those of `map2alm`, but as in healpy the result has all orders whatever `mmax` is.
     No pixel may be missing.
     """
-    given, maxiter = read_maps("maps", maps), count("maxiter", maxiter)
+    given, maxiter = read_maps("maps", maps, find_unseen=True), count("maxiter", maxiter)
     if given.missing:
         raise NotImplementedError("maps has missing pixels, which healpy would fit as values: set them to 0")
     lmax, mmax = given.limits(lmax, mmax)

@@ -8,21 +8,19 @@ from .._arguments import Array, Path
 from .._pixels import Factors, computed_factors, pixel_window
 
 
-def weights(
-    nside: int, use_weights: bool, use_pixel_weights: bool, datapath: Path | None, nest: bool = False
-) -> Factors | None:
+def weights(nside: int, use_weights: bool, use_pixel_weights: bool, datapath: Path | None) -> Factors | None:
     if use_weights and use_pixel_weights:
         raise RuntimeError("use_weights and use_pixel_weights exclude each other: give one of them")
     if not (use_weights or use_pixel_weights):
         return None
     if datapath is None:
-        return computed_factors(nside, bool(use_pixel_weights), nest, None, None)
+        return computed_factors(nside, bool(use_pixel_weights), None, None)
     if use_weights:
         path = _find(datapath, [f"weight_ring_n{nside:05}.fits"], FileNotFoundError)
     else:
         names = [f"full_weights/healpix_full_weights_nside_{nside:04}.fits", f"weight_pixel_n{nside:05}.fits"]
         path = _find(datapath, names, RuntimeError)
-    return _read_weights(path, os.stat(path).st_mtime_ns, nside, bool(use_pixel_weights), nest)
+    return _read_weights(path, os.stat(path).st_mtime_ns, nside, bool(use_pixel_weights))
 
 
 def windows(nside: int, lmax: int, datapath: Path) -> tuple[Array, Array]:
@@ -43,9 +41,9 @@ def clear() -> None:
         cache.cache_clear()
 
 
-@functools.lru_cache(maxsize=1)
-def _read_weights(path: str, _modified: int, nside: int, per_pixel: bool, nest: bool) -> Factors:
-    return Factors(_native.read_weights(path, nside, per_pixel, nest), per_pixel)
+@functools.lru_cache(maxsize=8)
+def _read_weights(path: str, _modified: int, nside: int, per_pixel: bool) -> Factors:
+    return Factors(_native.read_weights(path, nside, per_pixel), per_pixel)
 
 
 def _find(datapath: Path, names: list[str], error: type[Exception]) -> str:

@@ -193,11 +193,11 @@ def smoothing(
     The other arguments are those of `map2alm`.
     """
     check_verbose(verbose)
-    given = read_maps("map_in", map_in)
+    given = read_maps("map_in", map_in, find_unseen=True)
     spins = spins_of("map_in", len(given.rows), pol, ValueError)
     lmax, mmax = given.limits(lmax, mmax)
     fwhm, window = beam_width(fwhm, sigma), None if beam_window is None else _window(beam_window, lmax)
-    weights = _tables.weights(given.nside, use_weights, use_pixel_weights, datapath, bool(nest))
+    weights = _tables.weights(given.nside, use_weights, use_pixel_weights, datapath)
     alms = analyse(given, spins, lmax, mmax, iter, weights, bool(nest))
     for row, spin in zip(alms, spins, strict=True):
         factors = _native.gaussian_beam(fwhm, lmax, spin) if window is None else window
@@ -284,7 +284,8 @@ def analyse(
     alms = np.empty((len(spins), calls[0][1].alm_shape[-1]), complex)
     outcomes = set()
     for part, plan in calls:
-        reports = plan._analyse(stacked("maps", maps.rows[part]), iter, out=alms[part], factors=weights)[1]
+        rows = stacked("maps", maps.rows[part])
+        reports = plan._analyse(rows, iter, out=alms[part], factors=weights, unseen_as_zero=True)[1]
         outcomes |= {outcome for outcome, _, _ in reports}
     # healpy's own defaults stall, so that is no news here.
     if "diverged" in outcomes:

@@ -17,7 +17,8 @@ use num_complex::Complex;
 use rustfft::{Fft, FftPlanner};
 
 use crate::arrays::Target;
-use crate::memory::Cell;
+use crate::error::check_range;
+use crate::memory::{Cell, HUGE_PAGE};
 use crate::{Error, Grid, GridKind, Plan, Real, Result};
 
 /// Columns that are read together, so that whole cache lines are used. Two share a complex transform.
@@ -33,6 +34,28 @@ impl Plan {
     #[doc(hidden)]
     pub fn weigh_on_finer_rings<M: Real>(&self, maps: &mut [M], fine_rings: usize) -> Result<()> {
         self.weigh_target(M::target(maps), fine_rings)
+    }
+
+    /// The same for a copy of `source`, which all threads make, since new pages are slow to fill.
+    #[doc(hidden)]
+    pub fn weigh_copy_on_finer_rings<M: Real>(
+        &self,
+        source: &[M],
+        maps: &mut [M],
+        fine_rings: usize,
+    ) -> Result<()> {
+        check_range("the length of the copy", maps.len(), source.len(), source.len())?;
+        let size = HUGE_PAGE / size_of::<M>();
+        let threads = &mut vec![(); source.len().div_ceil(size).clamp(1, self.threads())];
+        self.workers().for_each(
+            threads,
+            maps.chunks_mut(size).zip(source.chunks(size)),
+            |(), (to, from)| {
+                to.copy_from_slice(from);
+                Ok(())
+            },
+        )?;
+        self.weigh_on_finer_rings(maps, fine_rings)
     }
 
     fn weigh_target(&self, maps: Target, fine_rings: usize) -> Result<()> {

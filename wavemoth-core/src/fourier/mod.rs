@@ -76,6 +76,15 @@ pub(crate) struct Residual<'a> {
     pub subtract: bool,
     /// If the quadrature weights are to be applied, the factors on them.
     pub weights: Option<Weights<'a>>,
+    /// Whether pixels with HEALPix's mark for missing ones count as zero. It needs weights.
+    pub drop_unseen: bool,
+}
+
+impl<'a> Residual<'a> {
+    /// The maps themselves, as an adjoint takes them.
+    pub fn of(maps: Arrays<Source<'a>>) -> Self {
+        Self { maps: Some(maps), subtract: false, weights: None, drop_unseen: false }
+    }
 }
 
 impl FourierStage {

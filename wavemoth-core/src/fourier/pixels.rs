@@ -90,12 +90,18 @@ impl Pixels {
         spare: &mut [f64],
         indices: &mut Vec<usize>,
     ) -> f64 {
+        let mut read = |maps, pixels: &mut [f64]| {
+            self.read(part, map, maps, pixels, indices);
+            if residual.drop_unseen {
+                drop_unseen(pixels);
+            }
+        };
         match &residual.maps {
             Some(maps) if residual.subtract => {
-                self.read(part, map, maps, spare, indices);
+                read(maps, spare);
                 values.iter_mut().zip(&*spare).for_each(|(value, pixel)| *value = *pixel - *value);
             }
-            Some(maps) => self.read(part, map, maps, values, indices),
+            Some(maps) => read(maps, values),
             None => values.iter_mut().for_each(|value| *value = -*value),
         }
         match residual.weights {
@@ -107,7 +113,18 @@ impl Pixels {
                 self.read(&RingPart { component: 0, ..*part }, 0, &factors, spare, indices);
                 weigh(values, part.weight, spare)
             }
+            Some(Weights::Healpix(table)) => {
+                table.fill_ring(part.ring, spare);
+                weigh(values, part.weight, spare)
+            }
         }
+    }
+}
+
+fn drop_unseen(pixels: &mut [f64]) {
+    const UNSEEN: f64 = -1.6375e30;
+    for pixel in pixels {
+        *pixel = if (*pixel - UNSEEN).abs() <= -1e-5 * UNSEEN { 0.0 } else { *pixel };
     }
 }
 
@@ -128,11 +145,14 @@ fn weigh_evenly(values: &mut [f64], weight: f64) -> f64 {
 /// The same with a factor for each value.
 fn weigh(values: &mut [f64], weight: f64, factors: &[f64]) -> f64 {
     let mut squares = [0.0; LANES];
-    for (values, factors) in values.chunks_mut(LANES).zip(factors.chunks(LANES)) {
+    let mut weigh = |values: &mut [f64], factors: &[f64]| {
         for ((value, factor), square) in values.iter_mut().zip(factors).zip(&mut squares) {
             let weighted = *value * (weight * factor);
             (*square, *value) = (*square + *value * weighted, weighted);
         }
-    }
+    };
+    let ((blocks, tail), (factors, last)) = (values.as_chunks_mut::<LANES>(), factors.as_chunks::<LANES>());
+    blocks.iter_mut().zip(factors).for_each(|(values, factors)| weigh(values, factors));
+    weigh(tail, last);
     squares.iter().sum()
 }

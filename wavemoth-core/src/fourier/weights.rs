@@ -1,6 +1,7 @@
 //! A caller's changes to the quadrature weights.
 
-use crate::{Error, Result};
+use crate::grid::PixelWeights;
+use crate::{Error, Grid, GridKind, Result};
 
 /// Factors on a grid's own quadrature weights, for
 /// [`Plan::weighted_analysis`](crate::Plan::weighted_analysis). They serve every component and field.
@@ -14,6 +15,9 @@ pub enum Weights<'a> {
     Rings(&'a [f64]),
     /// One for each pixel of one component, in the map's order.
     Pixels(&'a [f64]),
+    /// HEALPix's pixel weights, for any order of the pixels and any rank's part of them. They are
+    /// faster than the same factors as [`Self::Pixels`].
+    Healpix(&'a PixelWeights),
 }
 
 impl Weights<'_> {
@@ -21,11 +25,21 @@ impl Weights<'_> {
         matches!(self, Self::None)
     }
 
-    pub(crate) fn check(self, rings: usize, pixels: usize) -> Result<()> {
+    pub(crate) fn check(self, grid: &Grid, pixels: usize) -> Result<()> {
         let (found, expected, unit) = match self {
             Self::None => return Ok(()),
-            Self::Rings(factors) => (factors.len(), rings, "ring"),
+            Self::Rings(factors) => (factors.len(), grid.rings().len(), "ring"),
             Self::Pixels(factors) => (factors.len(), pixels, "pixel"),
+            Self::Healpix(table) if grid.kind() == GridKind::Healpix { nside: table.nside() } => {
+                return Ok(());
+            }
+            Self::Healpix(table) => {
+                return Err(Error::parameter(
+                    "the nside of the weights",
+                    table.nside(),
+                    "that of the plan's HEALPix grid",
+                ));
+            }
         };
         if found == expected {
             return Ok(());

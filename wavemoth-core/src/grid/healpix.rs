@@ -31,7 +31,7 @@ pub(super) fn geometry(nside: usize) -> (Vec<Ring>, Vec<Pair>) {
 }
 
 /// Whether the ring with this number, from 1, starts half a pixel east of longitude 0.
-fn is_shifted(nside: usize, number: usize) -> bool {
+pub(super) fn is_shifted(nside: usize, number: usize) -> bool {
     number < nside || number > 3 * nside || (number - nside).is_multiple_of(2)
 }
 

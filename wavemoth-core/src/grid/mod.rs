@@ -2,6 +2,7 @@
 
 mod healpix;
 mod pairs;
+mod pixel_weights;
 mod quadrature;
 mod spacing;
 
@@ -12,6 +13,8 @@ use std::sync::Arc;
 pub(crate) use healpix::nested_indices;
 pub use healpix::{healpix_pixel, nested_to_ring, ring_to_nested};
 pub(crate) use pairs::Pair;
+pub use pixel_weights::PixelWeights;
+pub(crate) use pixel_weights::{Circle, check_table};
 pub(crate) use spacing::{End, Spacing};
 
 use crate::error::check_range;

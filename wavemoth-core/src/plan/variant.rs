@@ -91,11 +91,7 @@ impl Plan {
                 let (maps, arrays) = (maps.skip(first * shape.pixels), alm.skip(first * shape.coefficients));
                 let output = Output { arrays, layout: &engine.layout, add: false, measured: false };
                 let count = count * shape.pixels / engine.components();
-                run.read_rings_before(
-                    step,
-                    &Residual { maps: Some(maps), subtract: false, weights: None },
-                    count,
-                )?;
+                run.read_rings_before(step, &Residual::of(maps), count)?;
                 run.for_each_strip(count, |scratch, strip| {
                     project(&mut Legendre { stage: &engine.legendre, scratch }, strip, &output)
                 })

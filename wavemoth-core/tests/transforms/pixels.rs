@@ -106,3 +106,43 @@ fn a_window_does_not_depend_on_its_length() {
     }
     assert!(pixel_window(0, 4, 0).is_err() && pixel_window(1, 5000, 0).is_err());
 }
+
+#[test]
+fn a_table_weighs_as_its_factors_do_and_unseen_pixels_count_as_zero() {
+    for (nside, nested, spin) in [(1, false, 0), (5, false, 2), (8, true, 0), (32, true, 2)] {
+        let table = PixelWeights::compute(nside, 1, |_| ()).unwrap();
+        let factors = table.factors(nested).unwrap();
+        let plan = Plan::builder(Grid::healpix(nside).unwrap(), 2 * nside)
+            .spin(spin)
+            .nested(nested)
+            .build()
+            .unwrap();
+        let mut zeroed: Vec<f32> = (0..plan.map_len()).map(|pixel| ((pixel * pixel) as f32).sin()).collect();
+        let mut marked = zeroed.clone();
+        for pixel in (3..marked.len()).step_by(7) {
+            (zeroed[pixel], marked[pixel]) = (0.0, -1.6375e30);
+        }
+        let analyse = |map: &[f32], method, weights| {
+            let mut alm = vec![Complex::<f64>::ZERO; plan.alm_len()];
+            let reports = plan.weighted_analysis(map, &mut alm, method, weights).unwrap();
+            (alm, reports)
+        };
+        for method in [Analysis::iterations(0), Analysis::iterations(2), Analysis::least_squares(1e-8)] {
+            let lenient = method.unseen_as_zero(true);
+            let expected = analyse(&zeroed, method, Weights::Pixels(&factors));
+            assert_eq!(analyse(&marked, lenient, Weights::Healpix(&table)), expected);
+            assert_eq!(analyse(&marked, lenient, Weights::None), analyse(&zeroed, method, Weights::None));
+        }
+        assert!(
+            analyse(&marked, Analysis::iterations(0), Weights::None)
+                .0
+                .iter()
+                .any(|value| value.norm() > 1e20)
+        );
+        let other = PixelWeights::compute(3, 1, |_| ()).unwrap();
+        let mut alm = vec![Complex::<f64>::ZERO; plan.alm_len()];
+        assert!(
+            plan.weighted_analysis(&zeroed, &mut alm, Analysis::default(), Weights::Healpix(&other)).is_err()
+        );
+    }
+}

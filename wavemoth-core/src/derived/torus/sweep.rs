@@ -106,8 +106,7 @@ impl Sweep<'_> {
                     (0..SIDE).for_each(|column| line[column] += line[shape.columns + column]);
                 }
                 let rings = Arrays::new(Source::F64(row), maps, 2 * shape.stride(), false);
-                let residual = Residual { maps: Some(rings), subtract: false, weights: None };
-                fourier.project(0, modes, fields, &residual, stream, scratch);
+                fourier.project(0, modes, fields, &Residual::of(rings), stream, scratch);
                 row.fill(0.0);
             })?;
         }

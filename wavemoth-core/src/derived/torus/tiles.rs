@@ -9,9 +9,9 @@ use super::shape::{Shape, TILE};
 use super::sorted::{Point, Sorted};
 use super::window::Window;
 use crate::Simd;
-use crate::arrays::{Arrays, Located, Source, Target};
+use crate::arrays::{Arrays, Source, Target};
 use crate::memory::Columns;
-use crate::simd::{Block, prefetch};
+use crate::simd::Block;
 
 /// Bands in the slab. Their windows reach into the rows of one more.
 pub(super) const BANDS: usize = 4;
@@ -98,7 +98,7 @@ impl Tiles<'_> {
                 for (nth, patch) in patches.iter().enumerate() {
                     let (map, image) = if matches!(images, Images::Own) { (nth, 0) } else { (0, nth) };
                     let elements = places[..points.len()].iter().map(|places| places[image]);
-                    fetch(values, map, elements.clone());
+                    values.fetch(map, elements.clone());
                     patch::gather(simd, &Batch { width: window.width, points, weights }, patch, &mut sums);
                     values.write_scattered(map, elements, &sums[..points.len()]);
                 }
@@ -131,7 +131,7 @@ impl Tiles<'_> {
                 let later = all.get(first + BATCH..first + BATCH + points.len()).unwrap_or_default();
                 patch::weigh(simd, window, points, weights);
                 for (map, patch) in patches.iter_mut().enumerate() {
-                    fetch(values, map, later.iter().copied().map(Point::index));
+                    values.fetch(map, later.iter().copied().map(Point::index));
                     values.read_scattered(map, points.iter().copied().map(Point::index), &mut own);
                     patch::scatter(simd, &Batch { width: window.width, points, weights }, &own, patch);
                 }
@@ -142,13 +142,6 @@ impl Tiles<'_> {
             }
         }
     }
-}
-
-/// All at once, so that the walks of the page table overlap. Spread over a kernel, each would stall it.
-fn fetch<V: Located>(values: &Arrays<V>, map: usize, elements: impl ExactSizeIterator<Item = usize>) {
-    let addresses = &mut [std::ptr::null(); BATCH][..elements.len()];
-    values.addresses(map, elements, addresses);
-    addresses.iter().for_each(|&address| prefetch(address));
 }
 
 /// A NaN that an earlier call left beside the columns that matter would survive a weight of zero.

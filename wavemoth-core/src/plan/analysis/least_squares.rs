@@ -2,11 +2,10 @@
 
 use num_complex::Complex;
 
-use super::super::engine::{complex_source, complex_target};
+use super::super::engine::complex_target;
 use super::vectors::{dot, squared_norm};
 use super::{Field, Outcome};
 use crate::Result;
-use crate::fourier::Residual;
 use crate::gram::Gram;
 use crate::memory::Buffer;
 
@@ -48,11 +47,7 @@ impl Field<'_, '_> {
                     if is_idle(piece.order) { own } else { own - dot(p, q) }
                 })?
             } else {
-                run.sum_degrees(engine.stacked(complex_source(direction)), 1)?;
-                let own =
-                    run.read_rings(&Residual { maps: None, subtract: true, weights: Some(self.weights) }, 1)?;
-                run.project_field(engine.stacked(complex_target(product)), false)?;
-                own
+                run.multiply_by_transforms(self.weights, direction, product)?
             };
             let step = squares / run.sum(curvature);
             if !(step.is_finite() && step > 0.0) {

@@ -10,12 +10,13 @@ pub struct Analysis {
     /// Of least squares.
     pub(super) tolerance: Option<f64>,
     pub(super) measure_residual: bool,
+    pub(super) drop_unseen: bool,
 }
 
 impl Analysis {
     /// The quadrature and this many Jacobi iterations, as healpy's `iter`.
     pub fn iterations(count: usize) -> Self {
-        Self { iterations: count, tolerance: None, measure_residual: true }
+        Self { iterations: count, tolerance: None, measure_residual: true, drop_unseen: false }
     }
 
     /// Weighted least squares, until the gradient is `tolerance` times its first size, or for 100
@@ -32,6 +33,12 @@ impl Analysis {
     /// Whether to measure the final residual, at the cost of one more synthesis. Default: yes.
     pub fn measure_residual(self, measure_residual: bool) -> Self {
         Self { measure_residual, ..self }
+    }
+
+    /// Whether pixels within a relative 1e-5 of -1.6375e30, which is HEALPix's `UNSEEN`, count as zero.
+    /// That takes no copy of the map and no pass of its own. Default: no.
+    pub fn unseen_as_zero(self, drop_unseen: bool) -> Self {
+        Self { drop_unseen, ..self }
     }
 }
 

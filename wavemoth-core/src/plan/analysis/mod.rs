@@ -37,11 +37,11 @@ impl Engine {
             check_range("the tolerance of least squares", tolerance, 0.0, 1.0)?;
         }
         let (mut run, fields) = self.start(link, alm.len(), map.len())?;
-        run.agree(weights.check(self.settings.grid.rings().len(), self.pixels))?;
+        run.agree(weights.check(&self.settings.grid, self.pixels))?;
         let analyse = |index: usize| {
             let maps = self.map_arrays(M::source(map), fields).skip(index * self.components());
             let alm = &mut Batch { values: &mut *alm, engine: self, fields, index };
-            Field { run: &mut run, maps, weights, alm }.analyse(method)
+            Field { run: &mut run, maps, weights, drop_unseen: method.drop_unseen, alm }.analyse(method)
         };
         (0..fields).map(analyse).collect()
     }
@@ -84,6 +84,7 @@ struct Field<'r, 'a> {
     run: &'r mut Run<'a>,
     maps: Arrays<Source<'r>>,
     weights: Weights<'r>,
+    drop_unseen: bool,
     alm: &'r mut dyn Coefficients,
 }
 
@@ -127,7 +128,12 @@ impl Field<'_, '_> {
         if subtract {
             self.run.sum_degrees(self.alm.source(), 1)?;
         }
-        let residual = Residual { maps: Some(self.maps), subtract, weights: Some(self.weights) };
+        let residual = Residual {
+            maps: Some(self.maps),
+            subtract,
+            weights: Some(self.weights),
+            drop_unseen: self.drop_unseen,
+        };
         let own = self.run.read_rings(&residual, 1)?;
         Ok(self.run.sum(own))
     }

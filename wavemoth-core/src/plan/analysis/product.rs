@@ -3,6 +3,7 @@
 use num_complex::Complex;
 
 use super::super::engine::{complex_source, complex_target};
+use super::super::run::Run;
 use crate::error::check_range;
 use crate::fourier::Residual;
 use crate::{Plan, Result, Weights, gram};
@@ -27,9 +28,7 @@ impl Plan {
             product.fill(Complex::ZERO);
             run.multiply(gram, alm, product, gram::ERROR)?;
         } else {
-            run.sum_degrees(engine.stacked(complex_source(alm)), 1)?;
-            run.read_rings(&Residual { maps: None, subtract: true, weights: Some(Weights::None) }, 1)?;
-            run.project_field(engine.stacked(complex_target(product)), false)?;
+            run.multiply_by_transforms(Weights::None, alm, product)?;
         }
         let sum = run.sweep(&engine.pieces(|_| true), [product], |piece, [product]| {
             let identity = f64::from(gram.is_some_and(|gram| piece.order < gram.split));
@@ -38,5 +37,22 @@ impl Plan {
             0.0
         });
         sum.map(drop)
+    }
+}
+
+impl Run<'_> {
+    /// Sets `product` to `-G a`. Returns this rank's part of `a G a`.
+    pub(super) fn multiply_by_transforms(
+        &mut self,
+        weights: Weights,
+        alm: &[Complex<f64>],
+        product: &mut [Complex<f64>],
+    ) -> Result<f64> {
+        let engine = self.engine;
+        self.sum_degrees(engine.stacked(complex_source(alm)), 1)?;
+        let nothing = Residual { maps: None, subtract: true, weights: Some(weights), drop_unseen: false };
+        let squares = self.read_rings(&nothing, 1)?;
+        self.project_field(engine.stacked(complex_target(product)), false)?;
+        Ok(squares)
     }
 }

@@ -73,10 +73,7 @@ impl Engine {
         let (maps, alm) =
             (self.map_arrays(M::source(map), fields), self.alm_arrays(complex_target(alm), fields));
         self.blocks(fields).try_for_each(|(before, count)| {
-            run.read_rings(
-                &Residual { maps: Some(maps.skip(before)), subtract: false, weights: None },
-                count,
-            )?;
+            run.read_rings(&Residual::of(maps.skip(before)), count)?;
             run.project_degrees(
                 Output { arrays: alm.skip(before), layout: &self.layout, add: false, measured: false },
                 count,

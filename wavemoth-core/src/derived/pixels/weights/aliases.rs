@@ -16,29 +16,11 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI};
 use super::krylov;
 use super::vectors::{add_multiple, blocks, simd, values};
 use crate::Result;
+use crate::grid::Circle;
 use crate::simd::{Block, LANES};
 use crate::workers::Workers;
 
-/// The longitudes of a northern ring.
-#[derive(Clone, Copy)]
-pub(super) struct Circle {
-    /// The pixels in a quarter of it.
-    pub quarter: usize,
-    /// Whether it starts half a pixel east of longitude 0.
-    pub is_shifted: bool,
-}
-
 impl Circle {
-    pub fn new(nside: usize, ring: usize) -> Self {
-        let number = ring + 1;
-        Self { quarter: number.min(nside), is_shifted: number < nside || (number - nside).is_multiple_of(2) }
-    }
-
-    /// The pixels up to longitude pi/4, of which all others are mirror images.
-    pub fn distinct(self) -> usize {
-        if self.is_shifted { self.quarter.div_ceil(2) } else { self.quarter / 2 + 1 }
-    }
-
     /// The mean of `cos(4 k phi)`.
     fn mean_cosine(self, k: usize) -> f64 {
         match (k % self.quarter, self.is_shifted && k / self.quarter % 2 == 1) {

@@ -7,17 +7,15 @@
 mod aliases;
 mod krylov;
 mod polynomials;
-mod table;
 mod vectors;
 
 use std::f64::consts::{PI, SQRT_2};
 
-pub use table::PixelWeights;
-
-use crate::error::check_range;
+pub use crate::grid::PixelWeights;
+use crate::grid::{Circle, check_table};
 use crate::workers::Workers;
-use crate::{Error, Grid, MAX_NSIDE, Result};
-use aliases::{Aliases, Circle};
+use crate::{Error, Grid, Result};
+use aliases::Aliases;
 use polynomials::Polynomials;
 
 /// The change of the weights falls by a factor of 2 from each order that divides by 4 to the next,
@@ -76,7 +74,7 @@ impl PixelWeights {
         let grid = Grid::healpix(nside)?;
         let lmax = 3 * nside - usize::from(matches!(nside, 2 | 4 | 6));
         let workers = Workers::new(threads.clamp(1, ORDERS));
-        let table = Self::room(nside)?;
+        let mut weights = Self::even(nside)?;
         let roots: Vec<f64> = pair_areas(nside).into_iter().map(f64::sqrt).collect();
         let orders: Vec<usize> = (0..ORDERS.min(lmax / 4 + 1)).collect();
         let aliases = Aliases::new(nside, orders.len());
@@ -98,10 +96,12 @@ impl PixelWeights {
         let mut modes = each_order(0.45, &|&index| Ok(basis(index).project(&sources[index])))?;
         modes[0].iter_mut().zip(&zonal).for_each(|(mode, change)| *mode += change);
 
-        let weights = Self::from_rings(nside, table, &workers, |ring, changes| {
+        let rings = weights.rings_mut().enumerate();
+        workers.for_each(&mut vec![(); workers.count()], rings, |(), (ring, changes)| {
             let norm = |index| if index == 0 { 1.0 } else { SQRT_2 } / roots[ring];
             let series: Vec<f64> = orders.iter().map(|&index| modes[index][ring] * norm(index)).collect();
             Circle::new(nside, ring).sum_cosines(&series, changes);
+            Ok(())
         })?;
         progress(1.0);
         Ok(weights)
@@ -123,16 +123,4 @@ fn zonal_changes(grid: &Grid, lmax: usize, scales: &[f64]) -> Result<Vec<f64>> {
     };
     let difference = [signed(&exact, 1.0), signed(grid, -1.0)].concat();
     Ok(Polynomials::new(grid.pairs(), scales, 0, lmax).represent(&difference))
-}
-
-fn check_table(nside: usize, table: &[f64], length: impl Fn(usize) -> usize) -> Result<()> {
-    check_range("nside", nside, 1, MAX_NSIDE)?;
-    if table.len() != length(nside) {
-        let requirement = format!("{} at nside {nside}", length(nside));
-        return Err(Error::parameter("the length of the table of weights", table.len(), requirement));
-    }
-    match table.iter().position(|change| !change.is_finite()) {
-        Some(index) => Err(Error::parameter(format!("weight {}", index + 1), table[index], "finite")),
-        None => Ok(()),
-    }
 }
