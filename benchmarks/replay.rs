@@ -83,7 +83,10 @@ fn main() -> Result<()> {
             Store::from_env()?.plan(direct.clone(), &Request::new().mode(Mode::Build).set(set.clone()))?.plan;
         Ok(direct.clone().operators(stored.operators().ok_or("no set was built")?.clone()))
     };
-    let sizes = direct.clone().build()?;
+    // Later plans share this one's tables, so its memory counts for each.
+    let before = private_bytes()?;
+    let sizes = direct.clone().threads(1).build()?;
+    let tables = private_bytes()?.saturating_sub(before);
     let alm: Vec<_> = (0..sizes.alm_len()).map(|index| Complex::cis(index as f64)).collect();
     let (mut map, mut back) = (vec![1.0; sizes.map_len()], alm.clone());
 
@@ -94,7 +97,7 @@ fn main() -> Result<()> {
             plans.push(builder.clone().threads(threads).build()?);
             plans[plans.len() - 1].synthesis(&alm, &mut map)?;
             plans[plans.len() - 1].adjoint_synthesis(&map, &mut back)?;
-            memory.push(private_bytes()?.saturating_sub(before));
+            memory.push(tables + private_bytes()?.saturating_sub(before));
             results.push(back.clone());
         }
         if results.iter().any(|result| *result != results[0]) {
@@ -108,6 +111,7 @@ fn main() -> Result<()> {
             recorded(|| plans[index].adjoint_synthesis(&map, &mut back))
         })?;
     }
+    drop(sizes);
     project("new plan, checksums and first synthesis", workers.len(), &[], |index| {
         let builder = open()?.threads(workers[index]);
         recorded(|| builder.build()?.synthesis(&alm, &mut map))

@@ -21,7 +21,7 @@ use crate::simd::Block;
 use crate::workers::Workers;
 use crate::{Grid, Result, Simd};
 use complex::Planes;
-use fft::{Fft, Work};
+use fft::{Fft, Ffts, Work};
 pub(crate) use fold::Fold;
 use phases::{PhaseTables, Phases};
 use pixels::{Pixels, RingPart, RingPlanes};
@@ -45,7 +45,7 @@ pub(crate) struct FourierStage {
     simd: Simd,
     families: usize,
     pixels: Pixels,
-    ffts: Vec<Fft>,
+    ffts: Arc<Ffts>,
     /// At most two for each pair.
     transforms: Vec<Vec<Transform>>,
     /// Blocks in each plane of a thread's scratch.
@@ -153,7 +153,7 @@ impl FourierStage {
             },
             most_transforms: transforms.iter().map(Vec::len).max().unwrap_or(0),
             transforms,
-            ffts: fft::plan(simd, workers, &lengths)?,
+            ffts: Ffts::shared(simd, workers, lengths)?,
             // Planes that are not a whole number of pages apart do not compete for cache sets.
             plane_blocks: longest.unwrap_or(0).next_multiple_of(64) + 9,
         })
@@ -171,7 +171,7 @@ impl FourierStage {
             scratch.planes.resize((2 + maps * per_map) * array, Block::ZERO);
             scratch
                 .interleaved
-                .resize(self.ffts.iter().map(Fft::interleaved_len).max().unwrap_or(0), Complex::ZERO);
+                .resize(self.ffts.each.iter().map(Fft::interleaved_len).max().unwrap_or(0), Complex::ZERO);
         }
         let (spectrum, rest) = scratch.planes.split_at_mut(array);
         let (work, blocks) = rest.split_at_mut(array);
@@ -204,7 +204,7 @@ impl FourierStage {
     fn to_pixels(&self, pair: usize, line: &[Row], maps: usize, map: usize, views: &mut Views) {
         for (index, transform) in self.transforms[pair].iter().enumerate() {
             spread(self.simd, &self.wrap(transform, maps, map), line, &mut views.spectrum);
-            self.ffts[transform.fft].run(
+            self.ffts.each[transform.fft].run(
                 self.simd,
                 &mut views.spectrum,
                 &mut views.pixels.get(map, index),
@@ -345,7 +345,7 @@ impl FourierStage {
                 if let (Some(maps), Some((next, map))) = (&residual.maps, next) {
                     views.work.coming[0] = self.coming_pixels(next, map, maps);
                 }
-                self.ffts[transform.fft].run(
+                self.ffts.each[transform.fft].run(
                     self.simd,
                     &mut pixels.swapped(),
                     &mut views.spectrum.swapped(),

@@ -9,7 +9,7 @@ pub(crate) mod lanewise;
 mod smooth;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, Weak};
 
 use num_complex::Complex;
 use rustfft::FftPlanner;
@@ -58,8 +58,34 @@ pub(super) fn table_bytes(len: usize) -> usize {
     16 * len
 }
 
-/// Plans each of these distinct lengths.
-pub(super) fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<Vec<Fft>> {
+/// The transforms of some distinct lengths.
+pub(super) struct Ffts {
+    simd: Simd,
+    lengths: Vec<usize>,
+    pub each: Vec<Fft>,
+}
+
+impl Ffts {
+    /// Plans of one grid share these tables, which on HEALPix are most of their set-up.
+    pub fn shared(simd: Simd, workers: &Workers, lengths: Vec<usize>) -> Result<Arc<Self>> {
+        // Nobody waits for this lock, since a fork could leave it held.
+        static LIVING: Mutex<Vec<Weak<Ffts>>> = Mutex::new(Vec::new());
+        let fits = |ffts: &Arc<Self>| ffts.simd == simd && ffts.lengths == lengths;
+        if let Some(ffts) =
+            LIVING.try_lock().ok().and_then(|all| all.iter().filter_map(Weak::upgrade).find(fits))
+        {
+            return Ok(ffts);
+        }
+        let ffts = Arc::new(Self { each: plan(simd, workers, &lengths)?, simd, lengths });
+        if let Ok(mut all) = LIVING.try_lock() {
+            all.retain(|other| other.strong_count() > 0);
+            all.push(Arc::downgrade(&ffts));
+        }
+        Ok(ffts)
+    }
+}
+
+fn plan(simd: Simd, workers: &Workers, lengths: &[usize]) -> Result<Vec<Fft>> {
     let threads = if lengths.len() > FEWEST_SHARED { workers.count() } else { 1 };
     let mut plans: BTreeMap<usize, Fft> = BTreeMap::new();
     let mut by_convolver: BTreeMap<usize, (Vec<usize>, Option<Arc<Convolver>>)> = BTreeMap::new();
