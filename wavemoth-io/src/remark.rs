@@ -44,6 +44,7 @@ pub enum Remark {
     /// The file holds its values in another form, described here, than that in which they are read.
     Converted(String),
     /// A map was averaged down.
+    #[non_exhaustive]
     Averaged {
         /// The file's nside.
         from: usize,

@@ -90,6 +90,7 @@ impl Store {
 
     /// As [`Store::choose`], but only among the sets of which all or some shards are stored, as on
     /// a node that holds just those of its ranks. It reports nothing.
+    #[doc(hidden)]
     pub fn choose_stored(&self, wanted: &Recipe, mode: Mode) -> Result<Option<Manifest>> {
         if mode == Mode::None {
             return Ok(None);
@@ -107,6 +108,7 @@ impl Store {
     }
 
     /// As [`Store::load`], but builds nothing in any mode.
+    #[doc(hidden)]
     pub fn load_without_building(&self, set: &Manifest, shards: &[usize], mode: Mode) -> Result<Operators> {
         self.load_within(set, shards, Reach::without_building(mode))
     }

@@ -206,7 +206,7 @@ impl Settings {
         if self.numa { builder } else { builder.numa(false) }
     }
 
-    /// The number of threads: as set, or else one for each of the [`JobCpus`].
+    /// The number of threads: as set, or else one for each CPU of the job.
     pub fn threads(&self) -> usize {
         let share = || NonZero::new(JobCpus::find().count() / self.cpu_sharers);
         self.threads.or_else(share).map_or(1, NonZero::get)
@@ -214,6 +214,7 @@ impl Settings {
 
     /// What to tell the user if this many threads outnumber their CPUs, or if a launcher has bound
     /// them to one core beside idle ones. A store's plans and builds report it by themselves.
+    #[doc(hidden)]
     pub fn cpu_note(&self, threads: usize) -> Option<Note> {
         let is_chosen = self.threads.is_some() || threads != self.threads();
         crate::system::cpu_warning(threads, is_chosen, self.cpu_sharers).map(|cause| Note::FewCpus { cause })
