@@ -2,7 +2,7 @@
 //!
 //! Times are counted in multiply-adds, so that a choice depends on no machine.
 
-use wavemoth_core::{Precision, Recipe};
+use wavemoth_core::{GridKind, Precision, Recipe};
 
 use super::format::Format;
 use super::manifest::Manifest;
@@ -99,7 +99,17 @@ fn foreseen_effort(set: &Recipe) -> f64 {
     let cost: f64 = (0..set.band_count()).map(|band| set.band_cost(band) as f64).sum();
     // Each stored number serves four multiply-adds or more for every order of its band.
     let bytes = if set.precision() == Precision::Single { size_of::<f32>() } else { size_of::<f64>() };
-    arithmetic(set, cost) + BYTE_WEIGHT * bytes as f64 * cost / (4 * set.band_width()) as f64
+    let traffic = BYTE_WEIGHT * bytes as f64 * cost / (4 * set.band_width()) as f64;
+    (arithmetic(set, cost) + traffic) / overestimate(set)
+}
+
+/// How far a recipe's own estimate exceeds the effort of the built set. It is fitted to HEALPix in
+/// double precision, where it is about 1.35 at nside 128, 1.2 at 256 and 1.07 at 512.
+fn overestimate(set: &Recipe) -> f64 {
+    match (set.grid().kind(), set.precision()) {
+        (GridKind::Healpix { nside }, Precision::Double) => 1.0 + 45.0 / nside.max(128) as f64,
+        _ => 1.0,
+    }
 }
 
 /// The part of a set's work that a transform with lower limits does. It skips the orders beyond its

@@ -6,6 +6,20 @@ use crate::common::*;
 use crate::server::{Answer, serve};
 
 #[test]
+fn auto_suggests_a_small_set_if_its_estimate_shows_a_gain() {
+    let scratch = Scratch::new();
+    let store = scratch.store("store");
+    for (name, is_worthwhile) in [("healpix-128-l256", false), ("healpix-256-l512", true)] {
+        let estimated = store.estimate(&set(name)).unwrap().gain;
+        assert_eq!(estimated >= 1.3, is_worthwhile, "{name}: {estimated}");
+        match store.operators(set(name).recipe(), Mode::Auto).unwrap().notes[..] {
+            [Note::Direct { gain, .. }] => assert!(is_worthwhile && (gain - estimated).abs() < 0.1, "{gain}"),
+            _ => assert!(!is_worthwhile),
+        }
+    }
+}
+
+#[test]
 fn auto_builds_nothing_at_first_and_takes_the_set_that_it_suggested() {
     for (wanted, suggested) in [
         ("healpix-512-l1535-m31", "healpix-512-l1535-m31"),
