@@ -16,7 +16,7 @@ from ._plan import Plan
 try:
     import jax
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("wavemoth.jax needs JAX: pip install 'wavemoth[jax]'", name="jax") from error
+    raise ModuleNotFoundError("wavemoth.jax needs JAX: pip install jax", name="jax") from error
 import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir

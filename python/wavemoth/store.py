@@ -15,7 +15,7 @@ from . import _native
 from ._arguments import Path, absolute, count, optional_count
 from ._cache import forget_plans
 from ._grid import Grid
-from ._messages import Listener
+from ._messages import Listener, OperatorsError
 from ._recipe import DEFAULT_TOLERANCE, SINGLE_TOLERANCE, recipe_of
 
 __all__ = ["SetInfo", "build", "fetch", "list", "name"]
@@ -87,8 +87,13 @@ def fetch(set: Path, *, mirror: Path | None = None, store: Path | None = None) -
     A mirror is a folder, a web address or ``s3://BUCKET/PREFIX``.
     """
     handle = _open(store, mirror)
-    manifest = handle.resolve(os.fspath(set))
-    handle.fetch(manifest)
+    try:
+        manifest = handle.resolve(os.fspath(set))
+        handle.fetch(manifest)
+    except (OperatorsError, ValueError) as error:
+        # The store words its remedy for the program.
+        error.args = (str(error).replace("give `--mirror URL`", "give `mirror=`"),)
+        raise
     return _arrived(handle, manifest)
 
 

@@ -12,9 +12,7 @@ from ._plan import Plan
 try:
     import torch
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "wavemoth.torch needs PyTorch: pip install 'wavemoth[torch]'", name="torch"
-    ) from error
+    raise ModuleNotFoundError("wavemoth.torch needs PyTorch: pip install torch", name="torch") from error
 
 __all__ = ["adjoint_synthesis", "analysis", "synthesis"]
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._cache import PLANS
+
 
 def kind_of(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> str:
     """Shapes, types and options. Angles and other real numbers make no new kind."""
@@ -40,6 +42,8 @@ def compare(original: Callable[..., Any], copies: Any, found: tuple[Any, Any, An
     except Exception as error:
         return f"the original raised {error!r}"
     times = f"{seconds:.3g} s against the original's {time.perf_counter() - start:.3g} s"
+    if PLANS.operators == "build":
+        times += "; ours includes the build of any missing set"
     # A function without a result works in place.
     pair = (found[1:], copies) if expected is None else (found[0], expected)
     return f"relative difference {_difference(*pair):.1e}, {times}"
