@@ -60,11 +60,11 @@ pub struct TransformOptions {
 #[derive(Args, Debug, Default)]
 pub struct FieldOptions {
     /// Columns or extensions to read, by name, letter or number from 0, as in Q,U; or `all`
-    /// [default: I,Q,U or T,E,B where the file holds them, else the first]
+    /// [default: I,Q,U or T,E,B or a gradient's pair where the file holds them, else the first]
     #[arg(long, value_name = "LIST")]
     pub field: Option<String>,
     /// Take the fields in pairs of this spin (of three, the first is a scalar); 0 makes each a
-    /// scalar [default: 2 for Q,U and E,B; otherwise 0]
+    /// scalar [default: 2 for Q,U and E,B, or as the header of our own file says; otherwise 0]
     #[arg(long, value_name = "S", value_parser = degree())]
     pub spin: Option<usize>,
 }
@@ -98,8 +98,9 @@ pub struct GridOptions {
 
 #[derive(Args, Debug)]
 pub struct OperatorOptions {
-    /// auto: a stored or mirrored set, if that is faster than computing directly. require: stored
-    /// or mirrored. build: also build what is missing. none: compute directly
+    /// auto: a stored or mirrored set, if that is faster than computing directly; it also builds
+    /// one, once enough transforms have wanted it. require: stored or mirrored.
+    /// build: also build what is missing. none: compute directly
     #[arg(long, value_name = "MODE", default_value = "auto", value_parser = mode(), help_heading = "Operators")]
     pub operators: Mode,
     /// Bound on the relative L2 error of a transform that uses operators; from 1e-5 on, they may be

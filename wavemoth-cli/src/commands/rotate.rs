@@ -7,7 +7,7 @@ use clap::{ArgGroup, Args};
 use wavemoth_core::{AlmLayout, Complex, Frame, Rotation, RotationPlan};
 
 use super::sky::{Harmonics, Sky, frame_of, letter, plan_rings};
-use crate::data::{AlmOutput, Fields, MapOutput};
+use crate::data::{AlmOutput, Fields, GridShape, MapOutput};
 use crate::failure::{Result, usage};
 use crate::options::{AnalysisOptions, FieldOptions, PictureOption, TransformOptions, angle};
 use crate::session::Session;
@@ -21,7 +21,8 @@ pub struct Rotate {
     /// A map or coefficients, as FITS or .npy. Missing pixels count as zero
     #[arg(value_name = "MAP|ALM")]
     input: PathBuf,
-    /// The result, of the same kind and on the same grid, as .fits or .npy
+    /// The result, of the same kind and on the same grid, as .fits or .npy. Part of a CAR map becomes the
+    /// whole sky
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// The new coordinates: galactic, equatorial or ecliptic
@@ -116,11 +117,20 @@ impl Rotate {
         }
         match sky {
             Sky::Map(input) => {
-                // The columns of a polarised sky get the names by which it is recognised again.
-                let is_polarised = fields.is_one_sky() && fields.len() > 1;
-                let named = if is_polarised { fields.renamed(MapOutput::NAMES) } else { fields.clone() };
-                let output = MapOutput::new(session, path, &input.shape, named, options.dtype)?
+                let shape = match &input.shape {
+                    GridShape::Car(part) if !part.is_whole_sky() => {
+                        session.console.note(format_args!(
+                            "{}: writing the whole sky, since a rotation moves the map out of its rows and columns",
+                            path.display()
+                        ));
+                        GridShape::Car(part.widened())
+                    }
+                    whole => whole.clone(),
+                };
+                let named = fields.recognisable(MapOutput::NAMES);
+                let output = MapOutput::new(session, path, &shape, named, options.dtype)?
                     .with_picture(session, self.picture.png.clone());
+                output.note_assumed_frame(session);
                 MapOutput::preflight_all([&output]).map(|()| Output::Map(output))
             }
             Sky::Coefficients(_) if self.picture.png.is_some() => {

@@ -72,7 +72,8 @@ impl Simulate {
             unit: spectra.map_unit().map(Into::into),
             spin: 2 * nth.min(1),
         };
-        let fields = Fields::new(wanted.clone().map(field).collect(), None);
+        let fields =
+            Fields::new(wanted.clone().map(field).collect(), options.grid.template_coordinates()?.as_deref());
         let beam = self.beam.read(session, &fields, &shape, layout.lmax())?;
         let windows = PixelWindows::new(self.pixwin, &shape, layout.lmax(), fields.spins())?;
 
@@ -91,6 +92,7 @@ impl Simulate {
         }
         let first = self.first.unwrap_or(0);
         let outputs = (first..first + self.count).map(outputs_of).collect::<Result<Vec<_>>>()?;
+        outputs[0].1.note_assumed_frame(session);
         let (alm, map) = (Extent::complex(wanted.end, layout.len(), Precision::F64), outputs[0].1.extent());
         let transform = Transform::new(shape.clone(), layout.clone(), fields.spins());
         let grid = transform.grid_if_it_fits(session, alm.bytes() + map.bytes())?;
@@ -171,7 +173,14 @@ impl Simulate {
             let cl = spectra.get(COVARIANCE[row][column]).filter(|_| row == 0 || l >= 2);
             cl.and_then(|cl| cl.get(l).copied()).unwrap_or(0.0)
         };
+        // healpy's write_cl labels the columns in another order than that of its anafast.
+        let remedy = match spectra.get(Pair::EB).and(spectra.get(Pair::TB)) {
+            Some(_) if components > 1 => {
+                ". If healpy's write_cl wrote it from anafast, give --columns TT,EE,BB,TE,EB,TB"
+            }
+            _ => "",
+        };
         GaussianSky::new(components, lmax, covariance)
-            .map_err(|error| failed!("{file}: {error}; see how it is read with `wavemoth info`"))
+            .map_err(|error| failed!("{file}: {error}; see how it is read with `wavemoth info`{remedy}"))
     }
 }

@@ -48,11 +48,10 @@ impl Smooth {
             input = input.in_f64();
         }
         let (fields, layout) = (&input.fields, options.layout(input.shape.natural_lmax(), None)?);
-        // The columns of a polarised sky get the names by which it is recognised again.
-        let is_polarised = fields.is_one_sky() && fields.len() > 1;
-        let named = if is_polarised { fields.renamed(MapOutput::NAMES) } else { fields.clone() };
+        let named = fields.recognisable(MapOutput::NAMES);
         let output = MapOutput::new(session, &self.output, &input.shape, named, options.dtype)?
             .with_picture(session, self.picture.png.clone());
+        output.note_assumed_frame(session);
         let beam = self.beam.read(session, fields, &input.shape, layout.lmax())?;
         let alm = Extent::complex(fields.len(), layout.len(), Precision::F64);
         let transform = Transform::new(input.shape.clone(), layout.clone(), fields.spins());

@@ -7,7 +7,7 @@ use clap::Args;
 use wavemoth_io::{Input, Precision};
 
 use super::pixwin::PixelWindows;
-use crate::data::{AlmInput, GridShape, Map, MapOutput, output_for_input};
+use crate::data::{AlmInput, Fields, GridShape, Map, MapOutput, output_for_input};
 use crate::failure::{Result, usage};
 use crate::options::{FieldOptions, PictureOption, TransformOptions};
 use crate::session::Session;
@@ -52,6 +52,21 @@ impl Job {
             .map(|(input, output)| input.bytes(layout) + output.extent().bytes())
             .max()
             .unwrap_or(0)
+    }
+}
+
+/// A sky without coordinates takes those of the map that `--grid` names. Any other keeps its own.
+fn meet_template(session: &Session, input: &mut AlmInput, frame: &str) {
+    let (file, template) = (input.path().display().to_string(), Fields::new(Vec::new(), Some(frame)));
+    if input.fields.coordinates.is_none() {
+        session
+            .console
+            .note(format_args!("{file}: it states no coordinates, so taking those of --grid, {frame}"));
+        input.fields.coordinates = template.coordinates;
+    } else if let Some([own, _]) = input.fields.conflicting_coordinates(&template) {
+        session.console.warn(format_args!(
+            "{file}: the sky and --grid have different coordinates, {own} and {frame}, so the map covers another part of the sky; first run `wavemoth rotate {file} -o OUT --to {frame}`"
+        ));
     }
 }
 
@@ -100,9 +115,15 @@ impl Synth {
         let lmax = inputs.iter().map(|input| input.own.lmax()).max();
         let layout = options.layout(lmax, inputs.iter().map(AlmInput::mmax).max())?;
         let shape = options.grid.for_lmax(layout.lmax())?;
+        if let Some(frame) = options.grid.template_coordinates()? {
+            inputs.iter_mut().for_each(|input| meet_template(session, input, &frame));
+        }
         let outputs =
             inputs.iter().map(|input| self.output_of(session, input, &shape)).collect::<Result<Vec<_>>>()?;
         self.check_distinct(&outputs)?;
+        if let Some(frameless) = outputs.iter().find(|output| output.fields.coordinates.is_none()) {
+            frameless.note_assumed_frame(session);
+        }
         let of_maps = inputs.iter().flat_map(|input| self.spins_of_maps(input));
         let windows = PixelWindows::new(self.pixwin, &shape, layout.lmax(), of_maps)?;
         let spins = inputs.iter().flat_map(|input| input.fields.spins());

@@ -35,7 +35,7 @@ impl AlmInput {
     ) -> Result<Self> {
         match input {
             Input::Coefficients(file) => {
-                let selection = options.selection(file.fields());
+                let selection = options.selection(file.fields(), file.header_value("SPIN"));
                 let reader = file.select(&selection)?;
                 let own = AlmLayout::new(reader.lmax(), reader.mmax())
                     .map_err(|error| failed!("{}: {error}", file.path().display()))?;

@@ -31,14 +31,26 @@ pub struct Fields {
     pub coordinates: Option<String>,
 }
 
+const DERIVATIVES: [&str; 2] = ["D_THETA", "D_PHI"];
+
+/// Whether two columns are named as [`Fields::of_gradient`] names a pair.
+fn are_derivatives(names: [&str; 2]) -> bool {
+    let number = |nth: usize| names[nth].strip_prefix(DERIVATIVES[nth]);
+    number(0).is_some() && number(0) == number(1)
+}
+
 impl FieldOptions {
     /// What to read of a FITS file. A spin needs a pair, so it takes both of two unnamed fields.
-    pub fn selection(&self, held: &[wavemoth_io::Field]) -> Selection {
+    /// `recorded` is the file's SPIN card.
+    pub fn selection(&self, held: &[wavemoth_io::Field], recorded: Option<&str>) -> Selection {
+        let is_gradient =
+            matches!(held, [first, second, ..] if are_derivatives([first.name(), second.name()]));
         match &self.field {
             Some(list) => list.parse().unwrap_or_else(|never| match never {}),
             None if self.spin > Some(0) && (2..=3).contains(&held.len()) && held[1].role().is_none() => {
                 Selection::all()
             }
+            None if is_gradient && recorded == Some("1") && self.spin != Some(0) => Selection::of([0, 1]),
             None => Selection::default(),
         }
     }
@@ -90,7 +102,8 @@ impl Fields {
             if matches!(
                 (pair[0].role, pair[1].role),
                 (Some(Role::Q), Some(Role::U)) | (Some(Role::E), Some(Role::B))
-            ) {
+            ) || (spin == 1 && are_derivatives([&pair[0].name, &pair[1].name]))
+            {
                 pair.iter_mut().for_each(|field| field.spin = spin);
             }
         }
@@ -154,10 +167,21 @@ impl Fields {
         fields
     }
 
+    /// The same fields in a new map, named so that a polarised sky or a gradient is recognised again.
+    pub fn recognisable(&self, names: [&str; 3]) -> Self {
+        match &self.list[..] {
+            [first, second] if first.spin == 1 && are_derivatives([&first.name, &second.name]) => {
+                self.clone()
+            }
+            [_, _, ..] if self.is_one_sky() => self.renamed(names),
+            _ => self.clone(),
+        }
+    }
+
     /// The two derivatives of each of these scalars, which are a pair of spin 1.
     pub fn of_gradient(&self) -> Self {
         let derivatives = |(number, field): (usize, &Field)| {
-            ["D_THETA", "D_PHI"].map(|name| Field {
+            DERIVATIVES.map(|name| Field {
                 name: if self.len() == 1 { name.into() } else { format!("{name}_{number}") },
                 role: None,
                 unit: field.unit.as_ref().map(|unit| format!("{unit}/rad")),

@@ -58,6 +58,15 @@ impl GridOptions {
         Ok(GridShape::Car(file.geometry().clone()))
     }
 
+    /// The coordinates of the CAR map that `--grid` names.
+    pub fn template_coordinates(&self) -> Result<Option<String>> {
+        let template = self.grid.as_deref().filter(|path| is_fits(path));
+        Ok(match template.map(Input::open).transpose()? {
+            Some(Input::Car(file)) => file.coordinates().map(Into::into),
+            _ => None,
+        })
+    }
+
     fn is_car(&self) -> bool {
         self.grid.as_ref().is_some_and(|name| name.as_os_str().eq_ignore_ascii_case("car"))
     }

@@ -107,7 +107,7 @@ impl MapInput {
         options: &FieldOptions,
         grid: &GridOptions,
     ) -> Result<Self> {
-        let selection = options.selection(file.fields());
+        let selection = options.selection(file.fields(), file.header_value("SPIN"));
         let reader = file.select(&selection)?;
         let own = reader.nside();
         let (mut shape, nside) = match grid.nside {
@@ -143,7 +143,8 @@ impl MapInput {
         options: &FieldOptions,
         grid: &GridOptions,
     ) -> Result<Self> {
-        let (shape, selection) = (grid.for_car_file(&file)?, options.selection(file.fields()));
+        let (shape, selection) =
+            (grid.for_car_file(&file)?, options.selection(file.fields(), file.header_value("SPIN")));
         let chosen = file.select(&selection)?.fields();
         let precision = exact_precision(chosen.iter().map(|field| field.stored_as()));
         let fields = Fields::new(chosen.into_iter().map(Into::into).collect(), file.coordinates());

@@ -63,6 +63,16 @@ impl MapOutput {
         Self { picture, ..self }
     }
 
+    /// The axes of an image must name a frame, even if the sky has none.
+    pub fn note_assumed_frame(&self, session: &Session) {
+        if self.fields.coordinates.is_none() && self.car_writer().is_some() {
+            session.console.note(format_args!(
+                "{}: the sky states no coordinates, so its axes are labelled RA and DEC; if it is not equatorial, give `rotate` its frame with --from",
+                self.output.path().display()
+            ));
+        }
+    }
+
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         std::iter::once(&self.output).chain(&self.picture).map(Output::path)
     }

@@ -126,6 +126,18 @@ impl CarGeometry {
         Self::new([longitude, Axis { length: 1 + rows.count(), reference_pixel, ..latitude }]).ok()
     }
 
+    /// The whole sphere with the same pixel centres, laid out as by [`Self::whole_sky`].
+    pub fn widened(&self) -> Self {
+        let aligned = |whole: Self| {
+            let [mut longitude, latitude] = whole.axes;
+            longitude.reference_value += (self.first_longitude - whole.first_longitude).to_degrees();
+            Self::new([longitude, latitude]).ok()
+        };
+        Self::whole_sky(self.kind, self.rings, self.ring_pixels)
+            .and_then(aligned)
+            .unwrap_or_else(|| self.clone())
+    }
+
     /// How the rings of the whole sphere end.
     pub fn kind(&self) -> CarRings {
         self.kind

@@ -120,7 +120,12 @@ impl Points {
             let colatitude = if choice.is_colatitude { angle } else { FRAC_PI_2 - angle };
             // A pole in single precision, or in four decimals, lies a little beyond itself.
             if !(-1e-5..=PI + 1e-5).contains(&colatitude) {
-                let range = if choice.is_colatitude { "0 to 180 degrees" } else { "-90 to 90 degrees" };
+                let range = match (choice.is_colatitude, north.radians == 1.0) {
+                    (true, true) => "0 to pi",
+                    (false, true) => "-pi/2 to pi/2",
+                    (true, false) => "0 to 180 degrees",
+                    (false, false) => "-90 to 90 degrees",
+                };
                 let reason = fault!(
                     BadValue,
                     "{}: {} is {theta} {}, not from {range}",
