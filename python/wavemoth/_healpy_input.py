@@ -79,7 +79,7 @@ class Maps(NamedTuple):
     """Maps that are ready for analysis."""
 
     rows: Rows
-    """With zeros for what is missing or cut. The caller's arrays are never changed."""
+    """With zeros for what is in `missing`, or cut. The caller's arrays are never changed."""
     missing: dict[int, Array]
     """By row, for those rows that have missing pixels."""
     nside: int
