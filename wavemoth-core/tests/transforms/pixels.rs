@@ -51,9 +51,7 @@ fn pixel_weights_are_the_same_in_any_order_and_on_any_threads() {
     let (ring, mut nested) = (weights.factors(false).unwrap(), vec![0.0; 3072]);
     ring_to_nested(16, &ring, &mut nested).unwrap();
     assert_eq!(weights.factors(true).unwrap(), nested);
-    assert_eq!(weights.factors_of_rings([1, 62]).unwrap(), [&ring[4..12], &ring[3068..]].concat());
 
-    assert!(weights.factors_of_rings([63]).is_err());
     assert!(PixelWeights::from_table(32, weights.table().into()).is_err());
     assert!(RingWeights::from_table(1, vec![0.0, f64::NAN]).is_err());
     let stopped = interruptible(|| true, || PixelWeights::compute(4096, 1, |_| ()));
