@@ -235,22 +235,31 @@ def test_a_check_tells_the_difference_once_for_each_kind(capsys, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::wavemoth.OperatorsWarning")
+def test_a_set_that_would_not_help_is_not_named():
+    accelerate.install()
+    healpy.alm2map(np.ones(385 * 386 // 2, complex), 16)
+    assert [record.passed_on for record in accelerate.report()] == [None]
+    assert "would help" not in accelerate.summary()
+
+
+@pytest.mark.filterwarnings("ignore::wavemoth.OperatorsWarning")
 def test_missing_sets_are_named_and_built(monkeypatch, tmp_path):
     monkeypatch.setenv("WAVEMOTH_STORE", str(tmp_path / "store"))
     for build in (False, True):
         accelerate.install(build=build)
-        healpy.alm2map(np.ones(385 * 386 // 2, complex), 16)
-        assert ("healpix-16-l384" in accelerate.summary()) != build
+        healpy.alm2map(np.ones(513 * 514 // 2, complex), 256)
+        assert ("healpix-256-l512" in accelerate.summary()) != build
         accelerate.uninstall()
-    assert [each.name for each in wavemoth.store.list()] == ["healpix-16-l384"]
+    assert [each.name for each in wavemoth.store.list()] == ["healpix-256-l512"]
 
 
 @pytest.mark.filterwarnings("ignore::wavemoth.OperatorsWarning")
 def test_a_set_that_has_arrived_is_not_asked_for(monkeypatch, tmp_path):
     monkeypatch.setenv("WAVEMOTH_STORE", str(tmp_path / "store"))
     accelerate.install()
-    healpy.alm2map(np.ones(385 * 386 // 2, complex), 16)
-    wavemoth.store.build("healpix-16-l384")
+    healpy.alm2map(np.ones(513 * 514 // 2, complex), 256)
+    assert "would help" in accelerate.summary()
+    wavemoth.store.build("healpix-256-l512")
     assert "would help" not in accelerate.summary()
 
 

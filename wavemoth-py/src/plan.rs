@@ -6,7 +6,7 @@ use numpy::{Complex64, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use wavemoth_core::{Analysis, Convergence, Outcome, Weights};
-use wavemoth_store::{Origin, Prepared};
+use wavemoth_store::{Note, Origin, Prepared};
 
 use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
 use crate::manifest::Manifest;
@@ -20,11 +20,13 @@ pub struct Shared {
     pub plan: Arc<wavemoth_core::Plan>,
     set: Option<wavemoth_store::Manifest>,
     origin: Origin,
+    misses_a_set: bool,
 }
 
 impl From<Prepared> for Plan {
-    fn from(Prepared { plan, set, origin, .. }: Prepared) -> Self {
-        Self(Shared { plan: plan.into(), set, origin })
+    fn from(Prepared { plan, set, origin, notes, .. }: Prepared) -> Self {
+        let misses_a_set = notes.iter().any(|note| matches!(note, Note::Direct { .. }));
+        Self(Shared { plan: plan.into(), set, origin, misses_a_set })
     }
 }
 
@@ -148,6 +150,12 @@ impl Plan {
         // A plan that has got its operators since knows only their recipe.
         let later = self.0.plan.operators().filter(|_| self.0.origin == Origin::Direct);
         self.0.set.clone().or(later.map(|set| set.recipe().clone().into())).map(Manifest)
+    }
+
+    /// Whether it began in direct mode, although a set would be worth its build.
+    #[getter]
+    fn misses_a_set(&self) -> bool {
+        self.0.misses_a_set
     }
 
     #[getter]

@@ -16,9 +16,6 @@ from .. import store
 from .._messages import OperatorsError
 from .._plan import Plan
 
-# Below this, operators gain too little over direct mode to be worth naming.
-_LEAST_LMAX_FOR_A_SET = 384
-
 
 @dataclass(frozen=True)
 class Record:
@@ -94,7 +91,7 @@ def count(function: str, reason: str | None, seconds: float) -> None:
 
 
 def note_plan(plan: Plan) -> None:
-    if plan.origin == "direct" and plan.lmax >= _LEAST_LMAX_FOR_A_SET:
+    if plan._native.misses_a_set:
         name = plan._options.recipe.manifest().name
         if not _sent("set", name):
             _ledger.sets.add(name)
