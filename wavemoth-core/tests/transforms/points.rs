@@ -78,6 +78,23 @@ fn any_plan_matches_direct_sums_and_its_adjoint_is_the_transpose() {
 }
 
 #[test]
+fn crowded_points_match_direct_sums_and_their_adjoint_is_the_transpose() {
+    let mut random = Random::new(7);
+    for simd in Simd::available() {
+        for (epsilon, spin) in [(1e-3, 0), (1e-6, 1), (1e-10, 2), (1e-13, 0)] {
+            // Several hundred to a tile, so that most share their stores.
+            let angles = awkward(&mut random, 3000);
+            let points = plan(rings(9).spin(spin).simd(simd), epsilon, &angles);
+            let (alm, other) = (random.alm(points.plan()), random.values(points.values_len()));
+            let values = synthesis(&points, &alm);
+            assert!(error(&values, &direct(points.plan(), &alm, &angles)) < epsilon, "{points:?}");
+            let gap = dot(&values, &other) - inner(points.plan(), &alm, &adjoint(&points, &other, 1));
+            assert!(gap.abs() < 1e-14 * norm(&values) * norm(&other), "{points:?} at {epsilon:e}: {gap:e}");
+        }
+    }
+}
+
+#[test]
 fn the_modes_at_the_band_limit_keep_epsilon() {
     let mut random = Random::new(2);
     for (lmax, epsilon) in [(197, 1e-3), (232, 1e-7), (190, 1e-10), (196, 1e-13)] {

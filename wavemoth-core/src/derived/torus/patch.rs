@@ -4,7 +4,7 @@
 
 use bytemuck::{bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
 
-use super::shape::{FRACTION_BITS, TILE};
+use super::shape::{ALIGNMENT, FRACTION_BITS, TILE};
 use super::sorted::Point;
 use super::window::{Cells, PIECES, Window};
 use crate::memory::Columns;
@@ -13,8 +13,9 @@ use crate::simd::{Block, LANES, Register, Vector, dispatch, prefetch};
 /// The rows and the columns that matter.
 pub(super) const SIDE: usize = 2 * TILE;
 
-/// The widest registers reach a block beyond those columns, with weights of zero.
-pub(super) type Patch = [[Block; SIDE / LANES + 1]; SIDE];
+/// The widest registers reach a block beyond those columns, and a pair of points a row beyond those
+/// rows, with weights of zero.
+pub(super) type Patch = [[Block; SIDE / LANES + 1]; SIDE + 1];
 const STRIDE: usize = SIDE + LANES;
 
 /// Points whose weights are computed at a time, for all maps.
@@ -23,11 +24,9 @@ pub(super) const BATCH: usize = 32;
 /// The narrowest registers that a row of a window takes.
 const MOST_REGISTERS: usize = 10;
 
-/// A window starts at a multiple of this many columns, so that its loads and stores are aligned.
-const ALIGNMENT: usize = 4;
-
 #[derive(Clone, Copy, Default)]
 pub(super) struct Weights {
+    /// Zero beyond the window's width.
     rows: Cells,
     /// After the zeros of the columns that only align the window.
     columns: [Block; 4],
@@ -64,6 +63,11 @@ const fn registers<P: Register>(width: usize) -> usize {
 fn corner(point: Point) -> usize {
     let [row, column] = point.position();
     (row >> FRACTION_BITS) as usize * STRIDE + (column >> FRACTION_BITS) as usize / ALIGNMENT * ALIGNMENT
+}
+
+#[inline(always)]
+fn row_weights(weights: &Weights) -> &[f64] {
+    cast_slice(&weights.rows)
 }
 
 #[inline(always)]
@@ -161,28 +165,57 @@ fn gather_with<V: Vector>(batch: &Batch, patch: &Patch, values: &mut [f64; BATCH
 }
 
 dispatch!(
-    /// The transpose of [`gather`], which adds to the patch.
-    pub(super) fn scatter = scatter_with(batch: &Batch, values: &[f64; BATCH], patch: &mut Patch)
+    /// The transpose of [`gather`], which adds to the patch. Stores bound it, so two points share them
+    /// where their windows have the same columns and start at most a row apart.
+    pub(super) fn scatter = scatter_with(batch: &Batch, values: &[f64], patch: &mut Patch)
 );
 
 #[inline(always)]
-fn scatter_with<V: Vector>(batch: &Batch, values: &[f64; BATCH], patch: &mut Patch) {
+fn scatter_with<V: Vector>(batch: &Batch, values: &[f64], patch: &mut Patch) {
+    /// A point's value times the weights of its columns.
     #[inline(always)]
-    fn run<P: Register, const WIDTH: usize>(batch: &Batch, values: &[f64; BATCH], patch: &mut [f64]) {
-        for nth in 0..batch.points.len().min(BATCH) {
-            let (Weights { rows, columns }, cells) =
-                (&batch.weights[nth], &mut patch[corner(batch.points[nth])..]);
-            let cells = &mut cells[..(WIDTH - 1) * STRIDE + registers::<P>(WIDTH) * lanes::<P>()];
-            let mut shares = [P::splat(values[nth]); MOST_REGISTERS];
-            for part in 0..registers::<P>(WIDTH) {
-                shares[part] = shares[part] * P::load_part(&columns[part / P::PARTS], part);
-            }
-            for row in 0..WIDTH {
-                let weight = P::splat(rows[row / LANES][row % LANES]);
-                for part in 0..registers::<P>(WIDTH) {
-                    let start = row * STRIDE + part * lanes::<P>();
-                    store(weight.mul_add(shares[part], load(cells, start)), cells, start);
+    fn shares<P: Register, const WIDTH: usize>(weights: &Weights, value: f64) -> [P; MOST_REGISTERS] {
+        let mut shares = [P::splat(value); MOST_REGISTERS];
+        for part in 0..registers::<P>(WIDTH) {
+            shares[part] = shares[part] * P::load_part(&weights.columns[part / P::PARTS], part);
+        }
+        shares
+    }
+
+    #[inline(always)]
+    fn run<P: Register, const WIDTH: usize>(batch: &Batch, values: &[f64], patch: &mut [f64]) {
+        let (points, mut nth) = (&batch.points[..batch.points.len().min(BATCH)], 0);
+        while nth < points.len() {
+            let start = corner(points[nth]);
+            let cells = &mut patch[start..][..WIDTH * STRIDE + registers::<P>(WIDTH) * lanes::<P>()];
+            let (first, rows) =
+                (shares::<P, WIDTH>(&batch.weights[nth], values[nth]), row_weights(&batch.weights[nth]));
+            let gap = if nth + 1 < points.len() { corner(points[nth + 1]).wrapping_sub(start) } else { 1 };
+            if (gap == 0) | (gap == STRIDE) {
+                let (second, later) = (
+                    shares::<P, WIDTH>(&batch.weights[nth + 1], values[nth + 1]),
+                    row_weights(&batch.weights[nth + 1]),
+                );
+                let (top, later) =
+                    (later[if gap == 0 { 0 } else { WIDTH }], &later[usize::from(gap == 0)..][..WIDTH]);
+                for row in 0..WIDTH + 1 {
+                    let weights =
+                        [P::splat(rows[row]), P::splat(if row == 0 { top } else { later[row - 1] })];
+                    for part in 0..registers::<P>(WIDTH) {
+                        let start = row * STRIDE + part * lanes::<P>();
+                        let sum = weights[0].mul_add(first[part], load(cells, start));
+                        store(weights[1].mul_add(second[part], sum), cells, start);
+                    }
                 }
+                nth += 2;
+            } else {
+                for row in 0..WIDTH {
+                    for part in 0..registers::<P>(WIDTH) {
+                        let start = row * STRIDE + part * lanes::<P>();
+                        store(P::splat(rows[row]).mul_add(first[part], load(cells, start)), cells, start);
+                    }
+                }
+                nth += 1;
             }
         }
     }

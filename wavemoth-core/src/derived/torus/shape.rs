@@ -12,6 +12,9 @@ pub(crate) const FRACTION_BITS: u32 = 44;
 pub(super) const TILE: usize = 16;
 pub(super) const TILE_BITS: u32 = FRACTION_BITS + TILE.ilog2();
 
+/// A window starts at a multiple of this many columns, so that its loads and stores are aligned.
+pub(super) const ALIGNMENT: usize = 4;
+
 /// A point on the fine grid.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Place {

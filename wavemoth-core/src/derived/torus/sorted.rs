@@ -1,11 +1,11 @@
-//! Points in the order of the tiles of the fine grid, by two stable counting sorts: into belts, and
-//! then along each belt.
+//! Points in the order of the tiles of the fine grid, by stable counting sorts: into belts, along
+//! each belt, and within a crowded tile by the corners of their windows.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::shape::{Place, Shape, TILE_BITS};
+use super::shape::{ALIGNMENT, FRACTION_BITS, Place, Shape, TILE, TILE_BITS};
 use crate::Result;
 use crate::error::check_range;
 use crate::memory::Buffer;
@@ -15,6 +15,9 @@ use crate::workers::Workers;
 /// Points that are located at a time, and the fewest that a thread is woken for.
 pub(crate) const LOCATED: usize = 512;
 const POINTS_PER_THREAD: usize = 1 << 14;
+
+/// The cells of a tile at which a window can start. With fewer points, few would share one.
+const CORNERS: usize = TILE * TILE / ALIGNMENT;
 
 /// Fills in the places of a range of points. Unless the flag is set, only colatitudes are needed.
 pub(crate) type Locate<'a> = &'a (dyn Fn(Range<usize>, bool, &mut [Place]) -> Result<()> + Sync);
@@ -35,6 +38,12 @@ impl Point {
     #[inline(always)]
     pub fn position(self) -> [u64; 2] {
         [self.0[0] & ((1 << TILE_BITS) - 1), self.0[1] & ((1 << TILE_BITS) - 1)]
+    }
+
+    /// One of [`CORNERS`], which run down each aligned column.
+    fn corner(self) -> usize {
+        let [row, column] = self.position().map(|position| (position >> FRACTION_BITS) as usize);
+        column / ALIGNMENT * TILE + row
     }
 
     #[inline(always)]
@@ -149,17 +158,36 @@ fn for_each_place(
 
 /// `first` is the belt's place among all points. `starts` comes zeroed.
 fn sort_belt(first: usize, points: &mut [Point], tiles: &[u16], starts: &mut [u32], spare: &mut Vec<Point>) {
-    tiles.iter().for_each(|&tile| starts[usize::from(tile)] += 1);
-    let mut end = first as u32;
+    spare.resize(spare.len().max(points.len()), Point::zeroed());
+    sort_by(tiles.iter().map(|&tile| usize::from(tile)), points, spare, starts);
+    let mut end = points.len();
+    for start in starts.iter_mut().rev() {
+        let (from, to) = (&spare[*start as usize..end], &mut points[*start as usize..end]);
+        if from.len() < CORNERS {
+            to.copy_from_slice(from);
+        } else {
+            sort_by(from.iter().map(|point| point.corner()), from, to, &mut [0; CORNERS]);
+        }
+        (end, *start) = (*start as usize, *start + first as u32);
+    }
+}
+
+/// `starts` comes zeroed, and leaves with the place of each key's first point.
+#[inline(always)]
+fn sort_by(
+    keys: impl DoubleEndedIterator<Item = usize> + Clone,
+    from: &[Point],
+    to: &mut [Point],
+    starts: &mut [u32],
+) {
+    keys.clone().for_each(|key| starts[key] += 1);
+    let mut end = 0;
     for start in starts.iter_mut() {
         end += *start;
         *start = end;
     }
-    spare.clear();
-    spare.extend_from_slice(points);
-    for (&point, &tile) in spare.iter().zip(tiles).rev() {
-        let start = &mut starts[usize::from(tile)];
-        *start -= 1;
-        points[*start as usize - first] = point;
+    for (&point, key) in from.iter().rev().zip(keys.rev()) {
+        starts[key] -= 1;
+        to[starts[key] as usize] = point;
     }
 }

@@ -17,6 +17,9 @@ use crate::simd::Block;
 pub(super) const BANDS: usize = 4;
 pub(super) const SLAB_ROWS: usize = (BANDS + 1) * TILE;
 
+/// Scattered values that the adjoint reads at a time, so that their walks of the page table overlap.
+const READ: usize = 16 * BATCH;
+
 /// The values that a synthesis gives for each point.
 #[derive(Clone, Copy)]
 pub(crate) enum Images<'a> {
@@ -31,6 +34,8 @@ pub(crate) enum Images<'a> {
 pub(super) struct TileScratch {
     patches: Vec<Patch>,
     weights: Box<[Weights; BATCH]>,
+    /// By map.
+    own: Vec<[f64; READ]>,
 }
 
 #[derive(Clone, Copy)]
@@ -72,7 +77,7 @@ impl Tiles<'_> {
         slab: &[f64],
         images: Images,
         values: &Arrays<Target>,
-        TileScratch { patches, weights }: &mut TileScratch,
+        TileScratch { patches, weights, .. }: &mut TileScratch,
     ) {
         let (simd, window, stride) = (self.simd, self.window, self.shape.stride());
         let (lines, height) = self.lines(belt);
@@ -120,20 +125,26 @@ impl Tiles<'_> {
         tiles: Range<usize>,
         values: &Arrays<Source>,
         slab: &mut Columns<f64>,
-        TileScratch { patches, weights }: &mut TileScratch,
+        TileScratch { patches, weights, own }: &mut TileScratch,
     ) {
         let (simd, window, all) = (self.simd, self.window, self.sorted.points());
         let ((lines, height), patches) = (self.lines(belt), cleared(patches, self.maps));
-        let mut own = [0.0; BATCH];
+        own.resize(self.maps, [0.0; READ]);
+        let end = self.sorted.range(0..belt * self.shape.tiles() + tiles.end).end;
+        let mut read = 0..0;
         for (tile, range) in self.occupied(belt, tiles.clone()) {
             for first in range.clone().step_by(BATCH) {
                 let points = &all[first..range.end.min(first + BATCH)];
-                let later = all.get(first + BATCH..first + BATCH + points.len()).unwrap_or_default();
+                if first + points.len() > read.end {
+                    read = first..end.min(first + READ);
+                    for (map, own) in own.iter_mut().enumerate() {
+                        values.read_scattered(map, all[read.clone()].iter().copied().map(Point::index), own);
+                    }
+                }
                 patch::weigh(simd, window, points, weights);
-                for (map, patch) in patches.iter_mut().enumerate() {
-                    values.fetch(map, later.iter().copied().map(Point::index));
-                    values.read_scattered(map, points.iter().copied().map(Point::index), &mut own);
-                    patch::scatter(simd, &Batch { width: window.width, points, weights }, &own, patch);
+                for (own, patch) in own.iter().zip(&mut *patches) {
+                    let own = &own[first - read.start..][..points.len()];
+                    patch::scatter(simd, &Batch { width: window.width, points, weights }, own, patch);
                 }
             }
             for (map, patch) in patches.iter_mut().enumerate() {
