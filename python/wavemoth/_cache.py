@@ -78,6 +78,14 @@ class PlanCache:
             self._trim(kept)
         return kept
 
+    def recall(self, key: Hashable) -> Plan | None:
+        """A shorter way to a plan in RING order, by ``(name, limits, threads, False)``."""
+        try:
+            self._kept.move_to_end(key)
+            return self._kept[key].plan
+        except KeyError:
+            return None
+
     def _trim(self, spared: Kept) -> None:
         entries = list(self._kept.copy().items())
         excess = sum(kept.bytes for _, kept in entries) - budget()

@@ -103,6 +103,8 @@ def rings(
 ) -> Geometry:
     theta, nphi, phi0, starts = np.asarray(theta), np.asarray(nphi), np.asarray(phi0), np.asarray(ringstart)
     key = (theta.tobytes(), nphi.tobytes(), phi0.tobytes(), starts.tobytes(), pixstride, theta.shape)
+    if _recent and (latest := _recent[0])[0] == key:
+        return latest[1]
     # Another thread may add to it meanwhile.
     for known, geometry in tuple(_recent):
         if known == key:

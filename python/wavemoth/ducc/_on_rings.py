@@ -148,13 +148,14 @@ class _Call(NamedTuple):
     plan: tuple[Hashable, Callable[[], Grid], tuple[int, int, int], int | None]
     shapes: tuple[tuple[int, ...], tuple[int, ...]] | None
     """Of one field's input and output, if both are packed."""
+    key: Hashable
 
     def method(self, fields: int) -> Any:
         return getattr(PLANS.get(*self.plan, False, fields).plan._native, self.variant.method)
 
     def at_once(self, values: Any, out: Array | None) -> Array | None:
         """The result, if the arrays need nothing done. The general way would slow a small transform."""
-        (method, _, takes, gives), plan, shapes = self
+        (method, _, takes, gives), plan, shapes, key = self
         if shapes is None or not is_ready(values, shapes[0], takes.precisions):
             return None
         if out is None:
@@ -165,7 +166,7 @@ class _Call(NamedTuple):
             or np.may_share_memory(values, out)
         ):
             return None
-        getattr(PLANS.get(*plan).plan._native, method)(values.ravel(), out.ravel())
+        getattr((PLANS.recall(key) or PLANS.get(*plan).plan)._native, method)(values.ravel(), out.ravel())
         return out
 
 
@@ -185,4 +186,6 @@ def _prepare(
     first, second = (geometry.layout, layout) if is_adjoint else (layout, geometry.layout)
     shapes = (variant.takes.components, *first.shape), (variant.gives.components, *second.shape)
     plan = geometry.name, geometry.grid, limits, threads_of(nthreads)
-    return _Call(variant, plan, shapes if first.is_packed and second.is_packed else None)
+    return _Call(
+        variant, plan, shapes if first.is_packed and second.is_packed else None, (plan[0], *plan[2:], False)
+    )
