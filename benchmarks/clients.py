@@ -1,5 +1,6 @@
 """The clients' jobs of tests/clients as whole processes, with and without the switch."""
 
+import statistics
 import sys
 import tempfile
 import time
@@ -21,6 +22,10 @@ TITLES = {
     "nifty": "NIFTy",
     "lenspyx": "lenspyx",
 }
+
+ROUNDS = 3
+# In seconds.
+LONGEST_REPEATED = 60
 
 # The same clock on both sides: around the outermost call of whatever stands under the library's names.
 TIMER = """
@@ -68,12 +73,17 @@ def row(home: Home, job: str, nside: int) -> list[object]:
     title = TITLES[job]
     # This fills Python's, numba's and the system's caches, which the first side would pay for.
     measure(home, job, 32, [])
-    whole, transforms = measure(home, job, nside, [])
+    peer = [measure(home, job, nside, [])]
     first, _ = measure(home, job, nside, SWITCH, home.folder / f"empty-{job}")
-    stored = set(home.store.rglob("*.shard"))
-    own, own_transforms = measure(home, job, nside, [*SWITCH, "--build"])
-    if stored != set(home.store.rglob("*.shard")):
-        own, own_transforms = measure(home, job, nside, [*SWITCH, "--build"])
+    # This builds the sets, or brings them into the page cache.
+    measure(home, job, nside, [*SWITCH, "--build"])
+    ours = [measure(home, job, nside, [*SWITCH, "--build"])]
+    while len(peer) < ROUNDS and peer[0][0] < LONGEST_REPEATED:
+        peer.append(measure(home, job, nside, []))
+        ours.append(measure(home, job, nside, [*SWITCH, "--build"]))
+    (whole, transforms), (own, own_transforms) = (
+        map(statistics.median, zip(*runs, strict=True)) for runs in (peer, ours)
+    )
     target = 2 if job == "lenspyx" else {"healpy": 8, "ducc0": 3}[LIBRARIES[job]]
     gain = transforms / own_transforms
     return [

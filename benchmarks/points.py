@@ -35,6 +35,7 @@ import wavemoth
 from wavemoth._plan import Mode
 
 EPSILON = 1e-10
+ROUNDS = 3
 MODES: tuple[Mode, ...] = ("build", "none")
 SIDES = ("ducc0", *MODES)
 
@@ -91,8 +92,11 @@ def measure(lmax: int, spin: int, direction: str, side: str) -> None:
 def point_rows(lmax: int) -> Iterator[list[object]]:
     for spin, direction in itertools.product((0, 2), DIRECTIONS):
         label = f"spin {spin}, {direction.split('_')[0]}"
-        runs = (output_of(sys.executable, __file__, lmax, spin, direction, side) for side in SIDES)
-        peer, *own = (np.array(text.split(), float) for text in runs)
+        runs = [
+            [output_of(sys.executable, __file__, lmax, spin, direction, side).split() for side in SIDES]
+            for _ in range(ROUNDS)
+        ]
+        peer, *own = np.median(np.array(runs, float), axis=0)
         gains, memory = [], max(each[1] for each in own)
         for each, mode, target in zip(own, MODES, (1.7, 1.1), strict=True):
             checked(f"points, {label}", each[2:], peer[2:], 2 * EPSILON)()
