@@ -43,8 +43,8 @@ impl RankPlan {
         self.weighted_analysis(map, alm, method, Weights::None)
     }
 
-    /// See [`Plan::weighted_analysis`](wavemoth_core::Plan::weighted_analysis). Factors for pixels
-    /// are those of this rank's.
+    /// See [`Plan::weighted_analysis`](wavemoth_core::Plan::weighted_analysis). [`Weights::Pixels`]
+    /// has the factors of this rank's pixels.
     pub fn weighted_analysis<M: Real, A: Real>(
         &self,
         map: &[M],
