@@ -39,6 +39,12 @@ class Kept:
         return batch + self.plan.threads * _BYTES_PER_THREAD
 
 
+def key_of(
+    name: Hashable, limits: tuple[int, int, int], threads: int | None, nest: bool = False, **keywords: Any
+) -> Hashable:
+    return (name, limits, threads, nest, *keywords.items())
+
+
 class PlanCache:
     """Drops the least recently used first, but never the plan that was just asked for."""
 
@@ -60,7 +66,7 @@ class PlanCache:
         **keywords: Any,
     ) -> Kept:
         """`name` stands for the grid and for `build`. `fields` is the size of the caller's batch."""
-        key = (name, limits, threads, nest, *keywords.items())
+        key = key_of(name, limits, threads, nest, **keywords)
         try:
             self._kept.move_to_end(key)
             kept = self._kept[key]
@@ -79,7 +85,7 @@ class PlanCache:
         return kept
 
     def recall(self, key: Hashable) -> Plan | None:
-        """A shorter way to a plan in RING order, by ``(name, limits, threads, False)``."""
+        """A shorter way to a kept plan, for callers that keep its `key_of`."""
         try:
             self._kept.move_to_end(key)
             return self._kept[key].plan

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Array, is_ready
-from .._cache import PLANS, default_threads
+from .._cache import PLANS, default_threads, key_of
 from .._grid import Grid
 from ._calls import Variant, batch_of, deliver, packed, threads_of, variant_of
 from ._geometry import Geometry, rings
@@ -185,7 +185,6 @@ def _prepare(
     limits = lmax, mmax, 0 if mode == "DERIV1" else variant.spin
     first, second = (geometry.layout, layout) if is_adjoint else (layout, geometry.layout)
     shapes = (variant.takes.components, *first.shape), (variant.gives.components, *second.shape)
-    plan = geometry.name, geometry.grid, limits, threads_of(nthreads)
-    return _Call(
-        variant, plan, shapes if first.is_packed and second.is_packed else None, (plan[0], *plan[2:], False)
-    )
+    threads, is_packed = threads_of(nthreads), first.is_packed and second.is_packed
+    plan = geometry.name, geometry.grid, limits, threads
+    return _Call(variant, plan, shapes if is_packed else None, key_of(geometry.name, limits, threads))
