@@ -5,6 +5,7 @@ There is no lock, which a fork could leave held. Threads that race make a plan t
 
 import contextlib
 import functools
+import itertools
 import os
 import re
 from collections import OrderedDict
@@ -17,7 +18,7 @@ from ._plan import Mode, Plan
 
 _VARIABLE = "WAVEMOTH_PLAN_CACHE"
 _SHARE_OF_MEMORY = 0.1
-# Each plan has threads of its own, with their stacks and buffers.
+# Plans share their threads, but each has buffers for them.
 _BYTES_PER_THREAD = 2 << 20
 # A batch goes through up to eight fields at a time, as far as they fit in this.
 _BATCH_BYTES = 1 << 30
@@ -138,9 +139,10 @@ def _memory() -> int:
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with contextlib.suppress(OSError), open("/proc/self/cgroup") as groups:
         for _, controllers, group in (line.strip().split(":", 2) for line in groups):
-            root, name = ("/memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+            root = "/memory" if controllers else ""
+            names = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
             parts = group.split("/") if controllers in ("", "memory") else []
-            for depth in range(len(parts)):
+            for depth, name in itertools.product(range(len(parts)), names):
                 path = f"/sys/fs/cgroup{root}{'/'.join(parts[: depth + 1])}/{name}"
                 with contextlib.suppress(OSError, ValueError), open(path) as limit:
                     limits.append(int(limit.read()))

@@ -46,7 +46,7 @@ impl JobCpus {
         let _ = self.wider.as_deref().map(system::set_thread_cpus);
     }
 
-    pub(super) fn list(&self) -> std::io::Result<Vec<usize>> {
+    pub(crate) fn list(&self) -> std::io::Result<Vec<usize>> {
         self.wider.clone().map_or_else(system::thread_cpus, Ok)
     }
 }

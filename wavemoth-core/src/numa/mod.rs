@@ -24,7 +24,7 @@ pub(crate) use system::pin_thread;
 pub(crate) use topology::{Node, usable_nodes};
 
 /// The workers of one node.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Team {
     pub node: Node,
     pub workers: usize,

@@ -3,6 +3,8 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
+use crate::{Error, Result};
+
 pub(super) const INTERVAL: Duration = Duration::from_millis(50);
 
 struct Watcher {
@@ -23,7 +25,8 @@ impl Drop for Restore {
     }
 }
 
-/// Runs `work`, and lets `should_stop` end the transforms that it makes on this thread.
+/// Runs `work`, and lets `should_stop` end the transforms that it makes on this thread, and the
+/// computing of weights, windows and Gauss-Legendre rings.
 ///
 /// That is asked on this thread, between tasks and about twenty times a second. After a yes, the
 /// transform returns [`Error::Interrupted`](crate::Error::Interrupted) with its output half written.
@@ -32,6 +35,11 @@ pub fn interruptible<R>(should_stop: impl FnMut() -> bool + 'static, work: impl 
     let watcher = Watcher { should_stop: Box::new(should_stop), due: Instant::now() + INTERVAL };
     let _outer = Restore(WATCHER.replace(Some(watcher)));
     work()
+}
+
+/// For long loops that are not cut into tasks.
+pub(crate) fn check_interrupt() -> Result<()> {
+    if is_wanted() { Err(Error::Interrupted) } else { Ok(()) }
 }
 
 pub(super) fn is_wanted() -> bool {

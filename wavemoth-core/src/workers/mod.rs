@@ -1,9 +1,10 @@
-//! A plan's threads: the caller's own, and a private rayon pool for the rest.
+//! A plan's threads: the caller's own, and a rayon pool from the `pools` for the rest.
 //!
 //! On several NUMA nodes, each node's team is a pinned pool of its own. The caller then only waits,
 //! so that its affinity is never touched.
 
 mod interrupt;
+mod pools;
 mod schedule;
 
 use std::collections::VecDeque;
@@ -11,13 +12,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rayon::{Scope, ThreadPool, ThreadPoolBuilder};
+use rayon::{Scope, ThreadPool};
 
+pub(crate) use interrupt::check_interrupt;
 pub use interrupt::interruptible;
 pub use schedule::Schedule;
 
-use crate::numa::{JobCpus, Team, pin_thread, seats};
+use crate::numa::{JobCpus, Team, seats};
 use crate::{Error, Result};
+use pools::{Pool, Pools};
 
 /// The number of CPUs that the process may use.
 pub(crate) fn default_threads() -> usize {
@@ -27,22 +30,6 @@ pub(crate) fn default_threads() -> usize {
 /// No lock here guards an invariant that a panic could break.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-struct Pool {
-    process: u32,
-    /// By team, or else a single one.
-    threads: Vec<ThreadPool>,
-    pinning_refusal: Option<String>,
-}
-
-impl Drop for Pool {
-    fn drop(&mut self) {
-        // A forked child has none of the threads, and their locks may stay held for ever.
-        if self.process != std::process::id() {
-            std::mem::forget(std::mem::take(&mut self.threads));
-        }
-    }
 }
 
 /// The tasks of each team.
@@ -72,7 +59,7 @@ pub(crate) struct Workers {
     seats: Vec<usize>,
     /// By team: its own tasks, and those that it stole.
     taken: Vec<[AtomicU64; 2]>,
-    pool: Mutex<Option<Arc<Pool>>>,
+    pools: Mutex<Option<Arc<Pools>>>,
 }
 
 impl Workers {
@@ -84,7 +71,7 @@ impl Workers {
     pub fn in_teams(count: usize, teams: Vec<Team>) -> Self {
         let sizes: Vec<usize> = teams.iter().map(|team| team.workers).collect();
         let taken = teams.iter().map(|_| Default::default()).collect();
-        Self { count, seats: seats(&sizes, sizes.iter().sum()), teams, taken, pool: Mutex::new(None) }
+        Self { count, seats: seats(&sizes, sizes.iter().sum()), teams, taken, pools: Mutex::new(None) }
     }
 
     pub fn count(&self) -> usize {
@@ -106,43 +93,12 @@ impl Workers {
     }
 
     fn pool(&self) -> Result<Arc<Pool>> {
-        let mut slot = lock(&self.pool);
-        let process = std::process::id();
-        if let Some(pool) = slot.as_ref().filter(|pool| pool.process == process) {
-            return Ok(pool.clone());
-        }
-        let mut pool = Pool { process, threads: Vec::new(), pinning_refusal: None };
-        if self.teams.is_empty() {
-            pool.threads.push(self.start(self.count - 1, "wavemoth".into(), || ())?);
-        }
-        // Not a broadcast: a caller from another rayon pool would run other jobs under the lock.
-        let (report, reports) = channel();
-        for Team { node, workers } in &self.teams {
-            let (cpus, report) = (node.cpus.clone(), report.clone());
-            let pin = move || drop(report.send(pin_thread(&cpus)));
-            pool.threads.push(self.start(*workers, format!("wavemoth{}", node.id), pin)?);
-        }
-        let refusals = reports.iter().take(self.seats.len()).filter_map(|pinned| pinned.err());
-        pool.pinning_refusal = refusals.last().map(|cause| cause.to_string());
-        Ok(slot.insert(Arc::new(pool)).clone())
-    }
-
-    fn start(
-        &self,
-        count: usize,
-        name: String,
-        first: impl Fn() + Send + Sync + 'static,
-    ) -> Result<ThreadPool> {
-        let cpus = JobCpus::find();
-        ThreadPoolBuilder::new()
-            .num_threads(count)
-            .thread_name(move |index| format!("{name}-{}", index + 1))
-            .start_handler(move |_| {
-                cpus.enter();
-                first();
-            })
-            .build()
-            .map_err(|cause| Error::ThreadsRefused { threads: self.count, cause: cause.to_string() })
+        let pools = {
+            let mut slot = lock(&self.pools);
+            slot.take_if(|pools| !pools.are_alive());
+            slot.get_or_insert_with(|| Pools::shared(&self.teams)).clone()
+        };
+        pools.borrow(self.count - usize::from(self.teams.is_empty()))
     }
 
     /// Runs `job(team, element)` for all elements of `scratch` at once. A caller that has no part in
