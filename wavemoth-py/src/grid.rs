@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use wavemoth_core::{GridKind, Ring};
 
 use crate::error::exception;
+use crate::signals::detach;
 
 /// Colatitude, pixel count, first longitude and weight.
 type RingTuple = (f64, usize, f64, Option<f64>);
@@ -22,29 +23,27 @@ impl Grid {
 
     #[staticmethod]
     fn gauss_legendre(py: Python<'_>, rings: usize, pixels_per_ring: usize) -> PyResult<Self> {
-        py.detach(|| wavemoth_core::Grid::gauss_legendre(rings, pixels_per_ring)).map(Self).map_err(exception)
+        detach(py, || wavemoth_core::Grid::gauss_legendre(rings, pixels_per_ring)).map(Self)
     }
 
     #[staticmethod]
     fn clenshaw_curtis(py: Python<'_>, rings: usize, pixels_per_ring: usize) -> PyResult<Self> {
-        py.detach(|| wavemoth_core::Grid::clenshaw_curtis(rings, pixels_per_ring))
-            .map(Self)
-            .map_err(exception)
+        detach(py, || wavemoth_core::Grid::clenshaw_curtis(rings, pixels_per_ring)).map(Self)
     }
 
     #[staticmethod]
     fn fejer(py: Python<'_>, rings: usize, pixels_per_ring: usize) -> PyResult<Self> {
-        py.detach(|| wavemoth_core::Grid::fejer(rings, pixels_per_ring)).map(Self).map_err(exception)
+        detach(py, || wavemoth_core::Grid::fejer(rings, pixels_per_ring)).map(Self)
     }
 
     #[staticmethod]
     fn mcewen_wiaux(py: Python<'_>, rings: usize, pixels_per_ring: usize) -> PyResult<Self> {
-        py.detach(|| wavemoth_core::Grid::mcewen_wiaux(rings, pixels_per_ring)).map(Self).map_err(exception)
+        detach(py, || wavemoth_core::Grid::mcewen_wiaux(rings, pixels_per_ring)).map(Self)
     }
 
     #[staticmethod]
     fn driscoll_healy(py: Python<'_>, rings: usize, pixels_per_ring: usize) -> PyResult<Self> {
-        py.detach(|| wavemoth_core::Grid::driscoll_healy(rings, pixels_per_ring)).map(Self).map_err(exception)
+        detach(py, || wavemoth_core::Grid::driscoll_healy(rings, pixels_per_ring)).map(Self)
     }
 
     fn with_first_longitude(&self, first_longitude: f64) -> PyResult<Self> {

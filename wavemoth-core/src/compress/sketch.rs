@@ -158,7 +158,7 @@ impl<'a> Sketcher<'a> {
     /// Hands over the record of each pair, or `None` where the band vanishes. Returns the trial's
     /// sums as `[pair][family][order]`: over the multiples of q(k), and over even functions.
     pub fn run(&mut self, simd: Simd, mut accept: impl FnMut(Option<RingRecord>)) -> Vec<[f64; 2]> {
-        let (basis, pairs) = (self.recipe.basis(), self.recipe.grid().pairs());
+        let (basis, pairs) = (self.recipe.basis(), self.recipe.grid().stored_pairs());
         let (width, families) = (self.orders.len(), basis.families());
         let live = live_orders(pairs, basis, self.recipe.lmax(), self.orders.start);
         let first_live = live.partition_point(|&live| live <= self.orders.start);

@@ -40,7 +40,7 @@ pub(super) fn run(
         layout: &layout,
     };
 
-    let latitudes: Vec<Latitude> = recipe.grid().pairs().iter().map(Latitude::new).collect();
+    let latitudes: Vec<Latitude> = recipe.grid().stored_pairs().iter().map(Latitude::new).collect();
     let starts: Vec<usize> = (0..=extent.pairs).map(|pair| pair * groups).collect();
     let mut rows = vec![ZERO_ROW; extent.pairs * extent.channels];
     let ladder = Ladder::new(basis, recipe.lmax(), recipe.band_width());

@@ -1,14 +1,16 @@
 //! Where the pixels lie: rings of equal latitude, each with evenly spaced pixels.
 
+mod gauss_legendre;
 mod healpix;
 mod pairs;
 mod pixel_weights;
 mod quadrature;
 mod spacing;
+mod stored_roots;
 
 use std::f64::consts::{PI, TAU};
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use healpix::nested_indices;
 pub use healpix::{healpix_pixel, nested_to_ring, ring_to_nested};
@@ -121,7 +123,8 @@ struct Geometry {
     /// The first pixel of each ring, and then the pixel count.
     starts: Vec<usize>,
     weights: Vec<f64>,
-    fingerprint: u128,
+    /// The pairs as stored sets know them, and their hash.
+    stored: OnceLock<(Vec<Pair>, u128)>,
 }
 
 impl Grid {
@@ -134,18 +137,20 @@ impl Grid {
 
     /// Analysis on it is exact with `lmax + 1` rings of `2 mmax + 1` pixels, or more.
     pub fn gauss_legendre(rings: usize, pixels_per_ring: usize) -> Result<Self> {
-        Self::rectangular(GridKind::GaussLegendre, rings, pixels_per_ring, quadrature::gauss_legendre)
+        Self::rectangular(GridKind::GaussLegendre, rings, pixels_per_ring, gauss_legendre::nodes)
     }
 
     /// Analysis on it is exact with `lmax + 2` rings of `2 mmax + 1` pixels, or more.
     pub fn clenshaw_curtis(rings: usize, pixels_per_ring: usize) -> Result<Self> {
         check_range("the number of rings", rings, 2, MAX_RINGS)?;
-        Self::rectangular(GridKind::ClenshawCurtis, rings, pixels_per_ring, quadrature::clenshaw_curtis)
+        Self::rectangular(GridKind::ClenshawCurtis, rings, pixels_per_ring, |count| {
+            Ok(quadrature::clenshaw_curtis(count))
+        })
     }
 
     /// Analysis on it is exact with `lmax + 1` rings of `2 mmax + 1` pixels, or more.
     pub fn fejer(rings: usize, pixels_per_ring: usize) -> Result<Self> {
-        Self::rectangular(GridKind::Fejer, rings, pixels_per_ring, quadrature::fejer)
+        Self::rectangular(GridKind::Fejer, rings, pixels_per_ring, |count| Ok(quadrature::fejer(count)))
     }
 
     /// Analysis on it is exact with `lmax + 1` rings of `2 mmax + 1` pixels, or more. No two rings
@@ -190,13 +195,13 @@ impl Grid {
         kind: GridKind,
         ring_count: usize,
         pixel_count: usize,
-        rule: fn(usize) -> Vec<quadrature::Node>,
+        rule: fn(usize) -> Result<Vec<quadrature::Node>>,
     ) -> Result<Self> {
         check_range("the number of rings", ring_count, 1, MAX_RINGS)?;
         check_range("the number of pixels per ring", pixel_count, 1, MAX_RING_PIXELS)?;
         let (rings, pairs) = pairs::mirror_north(
             ring_count,
-            rule(ring_count).into_iter().map(|node| {
+            rule(ring_count)?.into_iter().map(|node| {
                 let ring =
                     Ring::new(0.0, pixel_count, 0.0).with_weight(node.weight * TAU / pixel_count as f64);
                 (ring, node.cos, node.sin)
@@ -224,8 +229,7 @@ impl Grid {
             starts.push(starts[starts.len() - 1] + ring.pixel_count);
         }
         let weights = quadrature::pixel_weights(&rings);
-        let fingerprint = pairs::fingerprint(&pairs);
-        Self(Arc::new(Geometry { kind, rings, pairs, starts, weights, fingerprint }))
+        Self(Arc::new(Geometry { kind, rings, pairs, starts, weights, stored: OnceLock::new() }))
     }
 
     /// The grid's family.
@@ -245,7 +249,48 @@ impl Grid {
 
     /// A hash of the latitudes. Grids with equal fingerprints can use the same operators.
     pub fn fingerprint(&self) -> u128 {
-        self.0.fingerprint
+        self.stored().1
+    }
+
+    /// Whether the fingerprints are equal. Most grids tell without them, which saves time.
+    pub(crate) fn has_latitudes_of(&self, other: &Self) -> bool {
+        let is_near = |(own, other): (&Pair, &Pair)| (own.sin.hi - other.sin.hi).abs() < 1e-15;
+        let are_gaussian = [self, other].iter().all(|grid| grid.kind() == GridKind::GaussLegendre);
+        self.pairs().len() == other.pairs().len()
+            && self.pairs().iter().zip(other.pairs()).all(is_near)
+            && (are_gaussian || self.fingerprint() == other.fingerprint())
+    }
+
+    /// The pairs that operators are built on. They differ from the plans' by rounding at most.
+    pub(crate) fn stored_pairs(&self) -> &[Pair] {
+        &self.stored().0
+    }
+
+    fn stored(&self) -> &(Vec<Pair>, u128) {
+        // Not `get_or_init`, which a fork could leave waiting for ever. Threads that race make the same.
+        if self.0.stored.get().is_none() {
+            let mut pairs = self.pairs().to_vec();
+            if self.kind() == GridKind::GaussLegendre {
+                for (pair, cos) in pairs.iter_mut().zip(stored_roots::roots(self.rings().len())) {
+                    (pair.cos, pair.sin) = (cos, (Double::ONE - cos * cos).sqrt());
+                }
+            }
+            let fingerprint = pairs::fingerprint(&pairs);
+            let _ = self.0.stored.set((pairs, fingerprint));
+        }
+        self.0.stored.get().expect("it was just set")
+    }
+
+    /// Whether the rings lie so closely, and have so many pixels, that least squares is well-posed.
+    pub(crate) fn resolves(&self, lmax: usize, mmax: usize) -> bool {
+        if let GridKind::Healpix { nside } = self.kind() {
+            return 2 * lmax <= 5 * nside;
+        }
+        let orders = |ring: &Ring| mmax.min((lmax as f64 * ring.colatitude.sin()).ceil() as usize);
+        let full = self.rings().iter().filter(|ring| ring.pixel_count > 2 * orders(ring));
+        let mut angles: Vec<f64> = full.map(|ring| ring.colatitude).chain([0.0, PI]).collect();
+        angles.sort_by(f64::total_cmp);
+        angles.windows(2).all(|ends| (ends[1] - ends[0]) * lmax as f64 <= PI)
     }
 
     /// Whether a weighted sum over pixels recovers coefficients up to these limits exactly.

@@ -7,9 +7,7 @@ use num_complex::Complex;
 use rustfft::FftPlanner;
 
 use super::Ring;
-use crate::Simd;
 use crate::precise::Double;
-use crate::simd::{LANES, Vector, dispatch};
 
 pub(super) struct Node {
     pub cos: Double,
@@ -72,67 +70,6 @@ fn equiangular(count: usize, steps: usize, shift: f64) -> Vec<Node> {
         .collect()
 }
 
-/// Newton's method in double-double on the Legendre polynomial of degree `count`.
-pub(super) fn gauss_legendre(count: usize) -> Vec<Node> {
-    let simd = Simd::best().reproducible();
-    let n = count as f64;
-    let couplings: Vec<Double> =
-        (1..count).map(|k| 4.0 * (k * k) as f64).map(|square| Double::ratio(square, square - 1.0)).collect();
-    let half = count.div_ceil(2);
-    let mut nodes = Vec::new();
-    for first in (0..half).step_by(LANES) {
-        let mut roots: [Double; LANES] = std::array::from_fn(|lane| {
-            let index = (first + lane).min(half - 1);
-            let angle = PI * (index as f64 + 0.75) / (n + 0.5);
-            let angle = angle + 1.0 / (8.0 * (n + 0.5) * (n + 0.5) * libm::tan(angle));
-            Double::from(if 2 * index + 1 == count { 0.0 } else { libm::cos(angle) })
-        });
-        let mut weights = [0.0; LANES];
-        for _ in 0..8 {
-            let [lower, upper] = last_polynomials(simd, &couplings, &roots);
-            let mut largest_phase_step = 0.0_f64;
-            for lane in 0..LANES {
-                let sin_squared = (Double::ONE - roots[lane] * roots[lane]).hi;
-                let slope = lower[lane] * 2.0 * n / (2.0 * n - 1.0) - roots[lane].hi * upper[lane];
-                let phase_step = sin_squared.sqrt() * upper[lane] / slope;
-                roots[lane] = roots[lane] - Double::from(phase_step * sin_squared.sqrt() / n);
-                weights[lane] = sin_squared / (slope * slope);
-                largest_phase_step = largest_phase_step.max(phase_step.abs());
-            }
-            if largest_phase_step < 1e-16 {
-                break;
-            }
-        }
-        nodes.extend(roots.iter().zip(weights).map(|(&cos, weight)| Node {
-            cos,
-            sin: (Double::ONE - cos * cos).sqrt(),
-            weight,
-        }));
-    }
-    nodes.truncate(half);
-    let total =
-        (0..count).fold(Double::default(), |sum, j| sum + Double::from(nodes[j.min(count - 1 - j)].weight));
-    for node in &mut nodes {
-        node.weight *= 2.0 / total.hi;
-    }
-    nodes
-}
-
-dispatch!(
-    /// The last two of `R(k+1) = 2x R(k) - coupling(k) R(k-1)`, multiples of Legendre's polynomials.
-    fn last_polynomials = last_polynomials_with(couplings: &[Double], x: &[Double; LANES]) -> [[f64; LANES]; 2]
-);
-
-#[inline(always)]
-fn last_polynomials_with<V: Vector>(couplings: &[Double], x: &[Double; LANES]) -> [[f64; LANES]; 2] {
-    let twice_x = Double { hi: V::load(&x.map(|x| 2.0 * x.hi)), lo: V::load(&x.map(|x| 2.0 * x.lo)) };
-    let (mut lower, mut upper) = (Double::<V>::splat(Double::ONE), twice_x);
-    for &coupling in couplings {
-        (lower, upper) = (upper, twice_x.loose_mul(upper) - Double::splat(coupling).loose_mul(lower));
-    }
-    [lower.hi.to_array(), upper.hi.to_array()]
-}
-
 /// The weight of a pixel of each ring: the ring's own, or else its share of the zone that reaches
 /// halfway to the neighbouring latitudes.
 pub(super) fn pixel_weights(rings: &[Ring]) -> Vec<f64> {
@@ -159,6 +96,7 @@ pub(super) fn pixel_weights(rings: &[Ring]) -> Vec<f64> {
 
 #[cfg(test)]
 mod tests {
+    use super::super::gauss_legendre;
     use super::*;
 
     fn integral_of_power(nodes: &[Node], count: usize, power: i32) -> f64 {
@@ -171,8 +109,11 @@ mod tests {
     #[test]
     fn rules_integrate_polynomials_up_to_their_degree() {
         for count in (2..40).chain([301]) {
-            let rules =
-                [(gauss_legendre(count), 2 * count), (clenshaw_curtis(count), count), (fejer(count), count)];
+            let rules = [
+                (gauss_legendre::nodes(count).unwrap(), 2 * count),
+                (clenshaw_curtis(count), count),
+                (fejer(count), count),
+            ];
             for (nodes, exact_below) in rules {
                 for power in (0..exact_below as i32).step_by(2) {
                     let error = integral_of_power(&nodes, count, power) - 2.0 / f64::from(power + 1);
@@ -180,13 +121,6 @@ mod tests {
                 }
             }
         }
-    }
-
-    #[test]
-    fn gauss_legendre_nodes_have_thirty_digits() {
-        let error = gauss_legendre(3)[0].cos - Double::ratio(3.0, 5.0).sqrt();
-        assert!(error.hi.abs() < 1e-30);
-        assert_eq!(gauss_legendre(1)[0].weight, 2.0);
     }
 
     #[test]

@@ -191,7 +191,7 @@ impl Recipe {
     /// Whether this set can stand in for `wanted`: the same latitudes and spin, limits at least as
     /// large, and a tolerance at least as tight.
     pub fn serves(&self, wanted: &Self) -> bool {
-        self.grid().fingerprint() == wanted.grid().fingerprint()
+        self.grid().has_latitudes_of(wanted.grid())
             && self.spin() == wanted.spin()
             && self.lmax() >= wanted.lmax()
             && self.mmax() >= wanted.mmax()

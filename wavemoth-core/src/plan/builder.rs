@@ -128,7 +128,7 @@ impl PlanBuilder {
             self.grid.nested_nside()?;
         }
         let Some(recipe) = self.operators.as_ref().map(Operators::recipe) else { return Ok(()) };
-        let cause = if recipe.grid().fingerprint() != self.grid.fingerprint() {
+        let cause = if !recipe.grid().has_latitudes_of(&self.grid) {
             format!("they are for {:?}, whose latitudes are not those of {:?}", recipe.grid(), self.grid)
         } else if recipe.spin() != self.spin {
             format!("they are for spin {}, not {}", recipe.spin(), self.spin)

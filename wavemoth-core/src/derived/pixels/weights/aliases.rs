@@ -18,7 +18,6 @@ use super::vectors::{add_multiple, blocks, simd, values};
 use crate::Result;
 use crate::grid::Circle;
 use crate::simd::{Block, LANES};
-use crate::workers::Workers;
 
 impl Circle {
     /// The mean of `cos(4 k phi)`.
@@ -94,7 +93,7 @@ impl Aliases {
     }
 
     /// y for each order, from the matrices S on the rings that take part, and from z.
-    pub fn solve(&self, kernels: &[Vec<f64>], zonal: &[f64], workers: &Workers) -> Result<Vec<Vec<f64>>> {
+    pub fn solve(&self, kernels: &[Vec<f64>], zonal: &[f64]) -> Result<Vec<Vec<f64>>> {
         if self.rings == 0 {
             return Ok(vec![Vec::new(); self.orders]);
         }
@@ -106,7 +105,7 @@ impl Aliases {
         let mut wanted = vec![Block::ZERO; modes.len()];
         self.add_product(&modes, &mut wanted);
 
-        let solution = krylov::solve(&wanted, workers, |given| {
+        let solution = krylov::solve(&wanted, |given| {
             modes.fill(Block::ZERO);
             let orders =
                 modes.chunks_mut(width).zip(given.chunks(width)).zip(rows.chunks(self.rings * width));

@@ -6,7 +6,7 @@
 use super::vectors::{add_multiple, dot, simd};
 use crate::Result;
 use crate::simd::Block;
-use crate::workers::Workers;
+use crate::workers::check_interrupt;
 
 /// The residual at which to stop, over the first.
 const TOLERANCE: f64 = 2e-15;
@@ -15,11 +15,7 @@ const TOLERANCE: f64 = 2e-15;
 const MAX_STEPS: usize = 1000;
 
 /// The x for which `apply(x)` is nearest to `wanted`.
-pub(super) fn solve(
-    wanted: &[Block],
-    workers: &Workers,
-    mut apply: impl FnMut(&[Block]) -> Vec<Block>,
-) -> Result<Vec<Block>> {
+pub(super) fn solve(wanted: &[Block], mut apply: impl FnMut(&[Block]) -> Vec<Block>) -> Result<Vec<Block>> {
     let simd = simd();
     let mut next = wanted.to_vec();
     let mut norm = dot(simd, &next, &next).sqrt();
@@ -31,7 +27,7 @@ pub(super) fn solve(
         if rotated[step].abs() <= goal {
             break;
         }
-        workers.map(&[()], |()| Ok(()))?; // Lets the caller interrupt.
+        check_interrupt()?;
         next.iter_mut().flat_map(|block| block.iter_mut()).for_each(|value| *value /= norm);
         let product = apply(&next);
         basis.push(std::mem::replace(&mut next, product));

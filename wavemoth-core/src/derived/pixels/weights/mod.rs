@@ -88,12 +88,12 @@ impl PixelWeights {
             Ok::<_, Error>(results)
         };
 
-        let kernels = each_order(0.0, &|&index| Ok(basis(index).kernel(aliases.rings())))?;
+        let kernels = each_order(0.0, &|&index| basis(index).kernel(aliases.rings()))?;
         // Here and below, a ring mode is times the root of its pair's area.
         let zonal = zonal_changes(&grid, lmax, &roots)?;
         let whole: Vec<f64> = zonal.iter().zip(&roots).map(|(change, root)| change + root).collect();
-        let sources = aliases.solve(&kernels, &whole, &workers)?;
-        let mut modes = each_order(0.45, &|&index| Ok(basis(index).project(&sources[index])))?;
+        let sources = aliases.solve(&kernels, &whole)?;
+        let mut modes = each_order(0.45, &|&index| basis(index).project(&sources[index]))?;
         modes[0].iter_mut().zip(&zonal).for_each(|(mode, change)| *mode += change);
 
         let rings = weights.rings_mut().enumerate();
@@ -122,5 +122,5 @@ fn zonal_changes(grid: &Grid, lmax: usize, scales: &[f64]) -> Result<Vec<f64>> {
         grid.pairs().iter().map(|pair| (pair.sin, pair.rings.into_iter().flatten().map(area).sum())).collect()
     };
     let difference = [signed(&exact, 1.0), signed(grid, -1.0)].concat();
-    Ok(Polynomials::new(grid.pairs(), scales, 0, lmax).represent(&difference))
+    Polynomials::new(grid.pairs(), scales, 0, lmax).represent(&difference)
 }

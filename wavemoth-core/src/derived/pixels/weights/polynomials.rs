@@ -11,9 +11,11 @@
 //! weights change most. The vectors stay orthogonal as long as the rings resolve the degree.
 
 use super::vectors::{add_multiple, blocks, dot, simd, values};
+use crate::Result;
 use crate::grid::Pair;
 use crate::precise::{Double, Scaled, power_of_two};
 use crate::simd::{Block, LANES, Vector, dispatch};
+use crate::workers::check_interrupt;
 
 /// The vectors are held times 2 to this power. Then s^m underflows only where no degree matters.
 const HEADROOM: i32 = 1000;
@@ -43,13 +45,16 @@ impl Polynomials {
     }
 
     /// Calls `visit(vector, factor)` for each member of the basis, which is their product. Returns c.
-    fn for_each(&self, mut visit: impl FnMut(&[Block], f64)) -> Vec<f64> {
+    fn for_each(&self, mut visit: impl FnMut(&[Block], f64)) -> Result<Vec<f64>> {
         let simd = simd();
         // A first step that only measures v(0).
         let (mut lower, mut upper) = (vec![Block::ZERO; self.first.len()], self.first.clone());
         let mut square = step(simd, &self.twice_sines, &lower, -1.0, &mut upper);
         let mut couplings = vec![0.0];
         for k in 0..2 * self.terms - 1 {
+            if k % 64 == 0 {
+                check_interrupt()?;
+            }
             if k > 0 {
                 let next = step(simd, &self.twice_sines, &upper, couplings[k - 1], &mut lower);
                 couplings.push(next / square);
@@ -59,11 +64,11 @@ impl Polynomials {
                 visit(&upper, power_of_two(-HEADROOM) / square.sqrt());
             }
         }
-        couplings
+        Ok(couplings)
     }
 
     /// The matrix of the projection onto the basis, between the first `count` pairs.
-    pub fn kernel(&self, count: usize) -> Vec<f64> {
+    pub fn kernel(&self, count: usize) -> Result<Vec<f64>> {
         let (simd, width) = (simd(), self.terms.div_ceil(LANES));
         let (mut rows, mut term) = (vec![Block::ZERO; count * width], 0);
         self.for_each(|vector, factor| {
@@ -71,7 +76,7 @@ impl Polynomials {
                 row[term / LANES][term % LANES] = significant(value, factor);
             }
             term += 1;
-        });
+        })?;
         let mut kernel = vec![0.0; count * count];
         for (i, row) in rows.chunks_exact(width).enumerate() {
             for (j, other) in rows.chunks_exact(width).enumerate().take(i + 1) {
@@ -79,11 +84,11 @@ impl Polynomials {
                 kernel[j * count + i] = kernel[i * count + j];
             }
         }
-        kernel
+        Ok(kernel)
     }
 
     /// The projection, on all pairs, of values on the first few.
-    pub fn project(&self, given: &[f64]) -> Vec<f64> {
+    pub fn project(&self, given: &[f64]) -> Result<Vec<f64>> {
         let (simd, mut sum) = (simd(), vec![Block::ZERO; self.first.len()]);
         // The sum keeps half of the headroom, so that no factor is subnormal.
         let (up, down) = (power_of_two(HEADROOM / 2), power_of_two(-HEADROOM / 2));
@@ -91,26 +96,36 @@ impl Polynomials {
             let terms =
                 given.iter().zip(values(vector)).map(|(given, &value)| given * significant(value, factor));
             add_multiple(simd, &mut sum, terms.sum::<f64>() * (factor * up), vector);
-        });
-        values(&sum)[..self.pairs].iter().map(|value| value * down).collect()
+        })?;
+        Ok(values(&sum)[..self.pairs].iter().map(|value| value * down).collect())
     }
 
     /// At order 0, the least vector whose product with `scale f` is the sum of `weight f(s)` over
     /// these (s, weight), for each polynomial f. That sum cancels, and takes double-doubles.
-    pub fn represent(&self, functional: &[(Double, f64)]) -> Vec<f64> {
+    pub fn represent(&self, functional: &[(Double, f64)]) -> Result<Vec<f64>> {
         let simd = simd();
         let twice_sines = [|s: Double| 2.0 * s.hi, |s: Double| 2.0 * s.lo]
             .map(|part| blocks(functional.iter().map(|(sine, _)| part(*sine))));
         let weights = blocks(functional.iter().map(|(_, weight)| *weight));
         let mut sums = vec![Block::ZERO; self.terms];
-        precise_sums(simd, &twice_sines, &weights, &self.for_each(|_, _| ()), &mut sums);
+        let couplings = self.for_each(|_, _| ())?;
+        for (index, weight) in weights.iter().enumerate() {
+            check_interrupt()?;
+            precise_sums(
+                simd,
+                [&twice_sines[0][index], &twice_sines[1][index]],
+                weight,
+                &couplings,
+                &mut sums,
+            );
+        }
         let (mut sums, mut result) = (sums.iter(), vec![Block::ZERO; self.first.len()]);
         let (up, down) = (power_of_two(HEADROOM / 2), power_of_two(-HEADROOM / 2));
         self.for_each(|vector, factor| {
             let sum: f64 = sums.next().into_iter().flat_map(|lanes| lanes.iter()).sum();
             add_multiple(simd, &mut result, sum * (factor * up * up) * (factor * up), vector);
-        });
-        values(&result)[..self.pairs].iter().map(|value| value * down).collect()
+        })?;
+        Ok(values(&result)[..self.pairs].iter().map(|value| value * down).collect())
     }
 }
 
@@ -137,26 +152,19 @@ fn step_with<V: Vector>(twice_sines: &[Block], current: &[Block], coupling: f64,
 
 dispatch!(
     /// Adds to each of `sums` the weights times a polynomial of even degree, lane by lane.
-    fn precise_sums = sums_with(twice_sines: &[Vec<Block>; 2], weights: &[Block], couplings: &[f64], sums: &mut [Block])
+    fn precise_sums = sums_with(twice_sines: [&Block; 2], weights: &Block, couplings: &[f64], sums: &mut [Block])
 );
 
 #[inline(always)]
-fn sums_with<V: Vector>(
-    twice_sines: &[Vec<Block>; 2],
-    weights: &[Block],
-    couplings: &[f64],
-    sums: &mut [Block],
-) {
-    for (index, weight) in weights.iter().enumerate() {
-        let twice_sine = Double { hi: V::load(&twice_sines[0][index]), lo: V::load(&twice_sines[1][index]) };
-        let (mut lower, mut upper) =
-            (Double::<V>::splat(0.0.into()), Double { hi: V::load(weight), lo: V::zero() });
-        for (k, &coupling) in couplings.iter().enumerate() {
-            if k % 2 == 0 {
-                (V::load(&sums[k / 2]) + upper.hi).store(&mut sums[k / 2]);
-            }
-            (lower, upper) =
-                (upper, twice_sine.loose_mul(upper) - Double::splat(coupling.into()).loose_mul(lower));
+fn sums_with<V: Vector>(twice_sines: [&Block; 2], weights: &Block, couplings: &[f64], sums: &mut [Block]) {
+    let twice_sine = Double { hi: V::load(twice_sines[0]), lo: V::load(twice_sines[1]) };
+    let (mut lower, mut upper) =
+        (Double::<V>::splat(0.0.into()), Double { hi: V::load(weights), lo: V::zero() });
+    for (k, &coupling) in couplings.iter().enumerate() {
+        if k % 2 == 0 {
+            (V::load(&sums[k / 2]) + upper.hi).store(&mut sums[k / 2]);
         }
+        (lower, upper) =
+            (upper, twice_sine.loose_mul(upper) - Double::splat(coupling.into()).loose_mul(lower));
     }
 }
