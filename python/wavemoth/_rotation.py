@@ -50,7 +50,8 @@ def rotate(
     inverse : undo the rotation instead. This is also its adjoint.
     lmax, mmax : the limits of `alm`. By default they are equal, and follow from its size. The result
         always has all orders.
-    tolerance, operators, threads, store, simd : as in `Plan`. The error is about the tolerance.
+    tolerance, operators, threads, store, simd : as in `Plan`. The error of each degree, relative to
+        that degree, is about the tolerance.
     """
     rotation = rotation_of((psi, theta, phi), matrix, coord)
     given = _arguments.numbers("alm", alm, COMPLEX)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native
 from .._arguments import COMPLEX, is_native, native
 from .._healpy_input import alm_limits, check_same_size
 from .._rotation import rotation_of, rotation_plan
@@ -36,14 +35,6 @@ def rotate_alm(
         if limits[0] != limits[1]:
             raise ValueError(f"mmax is {limits[1]}, but a rotation fills all orders: use wavemoth.rotate")
         own = native(np.asarray(row), COMPLEX)
-        # Our errors are relative to the whole array, and healpy's to each degree. A rotation keeps degrees
-        # apart, so they can be brought to one size for it.
-        plan, sizes = rotation_plan(limits[0]), np.sqrt(_native.cross_spectrum(*limits, own, own))
-        sizes[~np.isfinite(sizes)] = 1
-        _native.apply_window(*limits, own, 1 / np.where(sizes > 0, sizes, 1))
-        try:
-            plan.rotate(rotation, own)
-        finally:
-            _native.apply_window(*limits, own, sizes)
+        rotation_plan(limits[0]).rotate(rotation, own)
         if not is_native(row, COMPLEX):
             np.asarray(row)[...] = own

@@ -132,3 +132,22 @@ fn what_is_no_rotation_is_refused() {
     let rotation = Rotation::euler(0.0, 1.0, 0.0).unwrap();
     assert!(plan(rings(1)).rotate(rotation, &mut [Complex::<f64>::ZERO; 4]).is_err());
 }
+
+#[test]
+fn each_degree_is_accurate_whatever_the_others_hold() {
+    let (plan, rotation) = (plan(rings(200)), Rotation::euler(0.3, 1.1, -2.0).unwrap());
+    let (white, layout) = (Random::new(5).alm(plan.plan()), plan.plan().layout());
+    let expected = rotated(&plan, rotation, &white);
+    // A beam down to 1e-260, a rise, and degrees that are zero or not finite.
+    let windows: [fn(f64) -> f64; 3] =
+        [|l| (-0.015 * l * l).exp(), |l| 1e170 * l.powi(9), |l| [1.0, 0.0, f64::NAN, 1e-170][l as usize % 4]];
+    for window in windows {
+        let steep: Alm = layout.modes().zip(&white).map(|((l, _), value)| value * window(l as f64)).collect();
+        let found = rotated(&plan, rotation, &steep);
+        for ((l, m), (found, expected)) in layout.modes().zip(found.iter().zip(&expected)) {
+            let size = window(l as f64);
+            let is_right = (found - expected * size).norm() <= 3e-13 * size;
+            assert!(if size.is_nan() { found.re.is_nan() } else { is_right }, "l {l}, m {m}: {found}");
+        }
+    }
+}

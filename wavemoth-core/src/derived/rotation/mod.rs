@@ -2,10 +2,11 @@
 //!
 //! The turns about the z axis are phases `exp(-i m angle)`. For the one about the y axis, `torus`
 //! evaluates the field at the `origins` of the pixels of a grid, and the exact analysis on that grid
-//! gives the new coefficients. E and B turn as scalars do, so no spin is needed. At a low lmax,
-//! `small_turn` takes small angles without the grid.
+//! gives the new coefficients. E and B turn as scalars do, so no spin is needed. `levels` makes the error
+//! relative to each degree. At a low lmax, `small_turn` takes small angles without the grid.
 
 mod angles;
+mod levels;
 mod origins;
 mod small_turn;
 
@@ -24,6 +25,7 @@ use crate::plan::{complex_source, complex_target};
 use crate::precise::Double;
 use crate::workers::lock;
 use crate::{Analysis, Error, Plan, PlanBuilder, Real, Result};
+use levels::Largest;
 use origins::Origins;
 
 /// Coefficients that make it worth waking a thread.
@@ -87,7 +89,8 @@ impl RotationPlan {
         torus::rings(lmax)
     }
 
-    /// The relative error is about 1e-13, or the tolerance of the operators if that is larger.
+    /// The error of each degree, relative to that degree, is about 1e-13, or the tolerance of the operators
+    /// if that is larger.
     pub fn new(rings: impl Into<Arc<Plan>>) -> Result<Self> {
         let rings = rings.into();
         if rings.spin() != 0 {
@@ -151,44 +154,75 @@ impl RotationPlan {
             workspace.theta = Some(theta);
         }
         for field in 0..fields {
-            let source = Arrays::new(batch.source(), fields, len, interleaved).skip(field);
-            let remaining = if theta == 0.0 {
-                source.read_complex(0, 0, alm);
-                turns(psi) + turns(phi)
+            let largest =
+                self.read(Arrays::new(batch.source(), fields, len, interleaved).skip(field), alm)?;
+            let (remaining, sizes) = if theta == 0.0 {
+                (turns(psi) + turns(phi), None)
             } else if is_small {
-                source.read_complex(0, 0, alm);
                 let phases: Vec<_> =
                     (0..=plan.lmax()).map(|m| unit(-turns(psi) * Double::from(m as f64))).collect();
                 small_turn::turn(plan.layout(), &phases, theta, alm);
-                turns(phi)
+                (turns(phi), None)
             } else {
+                let [before, after] = Largest::factors(&largest);
+                self.for_each_order(&mut vec![(); largest.len()], alm, |(), order, values| {
+                    for (value, &factor) in values.iter_mut().zip(&before[order..]) {
+                        *value = if factor == 0.0 { Complex::ZERO } else { *value * factor };
+                    }
+                })?;
                 let map = workspace.map.get(plan.map_len())?;
                 let pixels = Arrays::new(Target::F64(cells_f64(map)), 1, plan.map_len(), false);
                 let points = (&workspace.sorted, Images::Four(&|index| origins.images(index)));
-                self.torus.synthesise((source, 1), turns(psi), points, pixels)?;
+                let levelled = Arrays::new(complex_source(alm), 1, len, false);
+                self.torus.synthesise((levelled, 1), turns(psi), points, pixels)?;
                 plan.analysis::<f64, f64>(map, alm, Analysis::iterations(0).measure_residual(false))?;
-                turns(phi)
+                (turns(phi), Some(after))
             };
-            self.turn_east(
-                alm,
-                remaining,
-                Arrays::new(batch.target(), fields, len, interleaved).skip(field),
-            )?;
+            let target = Arrays::new(batch.target(), fields, len, interleaved).skip(field);
+            self.for_each_order(&mut vec![(); largest.len()], alm, |(), order, values| {
+                let phase = unit(-remaining * Double::from(order as f64));
+                values.iter_mut().for_each(|value| *value *= phase);
+                if let Some(sizes) = &sizes {
+                    values.iter_mut().zip(&sizes[order..]).for_each(|(value, size)| *value *= size);
+                }
+                make_real_at_order_zero(order, values);
+                target.write_complex(0, plan.layout().order_start(order), values, false);
+            })?;
         }
         Ok(())
     }
 
-    /// Turns one field about the z axis, and writes it to the target.
-    fn turn_east(&self, mut alm: &mut [Complex<f64>], turns: Double, target: Arrays<Target>) -> Result<()> {
-        let (plan, threads) = (self.plan(), (alm.len() / VALUES_PER_THREAD).clamp(1, self.plan().threads()));
-        alm[..=plan.lmax()].iter_mut().for_each(|value| value.im = 0.0);
-        let orders = (0..=plan.lmax()).map_while(|m| Some((m, alm.split_off_mut(..plan.lmax() + 1 - m)?)));
-        plan.workers().for_each(&mut vec![(); threads], orders, |(), (order, values)| {
-            let phase = unit(-turns * Double::from(order as f64));
-            values.iter_mut().for_each(|value| *value *= phase);
-            target.write_complex(0, plan.layout().order_start(order), values, false);
+    /// Copies one field to `alm`, and gives the sizes that each thread has met.
+    fn read(&self, source: Arrays<Source>, alm: &mut [Complex<f64>]) -> Result<Vec<Largest>> {
+        let plan = self.plan();
+        let mut largest =
+            vec![Largest::new(plan.lmax()); (alm.len() / VALUES_PER_THREAD).clamp(1, plan.threads())];
+        self.for_each_order(&mut largest, alm, |largest, order, values| {
+            source.read_complex(0, plan.layout().order_start(order), values);
+            make_real_at_order_zero(order, values);
+            largest.include(order, values);
+        })?;
+        Ok(largest)
+    }
+
+    fn for_each_order<S: Send>(
+        &self,
+        scratch: &mut [S],
+        mut alm: &mut [Complex<f64>],
+        work: impl Fn(&mut S, usize, &mut [Complex<f64>]) + Sync,
+    ) -> Result<()> {
+        let lmax = self.plan().lmax();
+        let orders = (0..=lmax).map_while(|m| Some((m, alm.split_off_mut(..lmax + 1 - m)?)));
+        self.plan().workers().for_each(scratch, orders, |scratch, (order, values)| {
+            work(scratch, order, values);
             Ok(())
         })
+    }
+}
+
+fn make_real_at_order_zero(order: usize, values: &mut [Complex<f64>]) {
+    if order == 0 {
+        values.iter_mut().for_each(|value| value.im = 0.0);
     }
 }
 
