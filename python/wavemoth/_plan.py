@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import _arguments, _native
 from ._arguments import COMPLEX, REAL, Array, Path
 from ._batches import Side, linear, transform
-from ._convergence import Convergence, remedy
+from ._convergence import Convergence, Report, warn_of_trouble
 from ._grid import Grid
-from ._messages import ConvergenceWarning, Listener, OperatorsError, OperatorsWarning, warn
+from ._messages import Listener, OperatorsError, OperatorsWarning
 from ._pixels import Factors, Weights, factors_of
 from ._recipe import DEFAULT_TOLERANCE, Recipe, recipe_of
 
@@ -200,7 +200,8 @@ class Plan:
         """The coefficients whose synthesis is nearest to these maps.
 
         Where `Grid.has_exact_analysis`, no iteration is made. Iterations that stall or diverge, as
-        they do on HEALPix near and above ``lmax = 3 nside``, give a `ConvergenceWarning`.
+        they do on HEALPix near and above ``lmax = 3 nside``, give a `ConvergenceWarning`. So does least
+        squares where it is ill-posed, as on a map with noise at such an lmax.
 
         Parameters
         ----------
@@ -216,11 +217,8 @@ class Plan:
         options = self._options
         factors = factors_of(weights, self.grid, options.threads, options.store)
         alm, reports = self._analyse(maps, iter, out, lsq, dtype, report, factors)
-        for outcome in ("diverged", "stalled"):
-            if any(found == outcome for found, _, _ in reports):
-                cause = f"the analysis at lmax {self.lmax} on {self.grid} {outcome}"
-                warn(f"{cause}: {remedy(outcome, lsq is not None)}", ConvergenceWarning)
-                break
+        subject = f"the analysis at lmax {self.lmax} on {self.grid}"
+        warn_of_trouble(subject, reports, lsq is not None, self.lmax, self.nside)
         return (alm, [Convergence(*fields) for fields in reports]) if report else alm
 
     def _analyse(
@@ -233,13 +231,13 @@ class Plan:
         measure_residual: bool = False,
         factors: Factors | None = None,
         unseen_as_zero: bool = False,
-    ) -> tuple[Array, list[tuple[str, int, Any]]]:
+    ) -> tuple[Array, list[Report]]:
         if isinstance(lsq, bool):
             raise TypeError(f"lsq is {lsq}, but must be a tolerance such as 1e-10, or None")
         usual = 0 if factors is not None and factors.is_per_pixel else 3
         iterations = (usual if lsq is None else 100) if iter is None else _arguments.count("iter", iter)
 
-        def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
+        def run(source: Array, target: Array) -> list[Report]:
             return self._native.analysis(
                 source, target, iterations, lsq, measure_residual, factors, unseen_as_zero
             )

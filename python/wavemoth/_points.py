@@ -11,9 +11,8 @@ from . import _arguments, _native
 from ._angles import KeptAngles, angles_of
 from ._arguments import COMPLEX, REAL, Array, Path
 from ._batches import Side, linear, transform
-from ._convergence import Convergence
+from ._convergence import Convergence, Report, warn_of_trouble
 from ._grid import Grid
-from ._messages import ConvergenceWarning, warn
 from ._plan import Mode, Plan
 from ._recipe import DEFAULT_TOLERANCE
 
@@ -161,7 +160,8 @@ class PointsPlan:
     ) -> Array | tuple[Array, list[Convergence]]:
         """The coefficients whose synthesis is nearest to these values, by least squares.
 
-        If the points do not fix all coefficients, these are the smallest that fit.
+        If the points do not fix all coefficients, these are the smallest that fit. That, and noise
+        which the points' gaps magnify, give a `ConvergenceWarning`.
 
         Parameters
         ----------
@@ -178,19 +178,14 @@ class PointsPlan:
                 raise ValueError(f"weights has shape {given.shape}, but the points have shape {self._shape}")
             factors = np.require(given, np.float64, ["C", "A"]).reshape(-1)
 
-        def run(source: Array, target: Array) -> list[tuple[str, int, Any]]:
+        def run(source: Array, target: Array) -> list[Report]:
             return native.least_squares(source, target, factors, lsq, iterations)
 
         takes, gives = Side("values", self.values_shape, REAL), Side("alm", self.alm_shape, COMPLEX)
         alm, pieces = transform("analysis", run, 1, values, takes, out, dtype, gives)
-        reports = [Convergence(*fields) for piece in pieces for fields in piece]
-        remedies = {
-            "diverged": "check that the values are finite",
-            "stalled": "lower lmax, or raise iter or lsq",
-        }
-        for outcome in sorted(remedies.keys() & {each.outcome for each in reports}):
-            warn(f"least squares at lmax {self.lmax} {outcome}: {remedies[outcome]}", ConvergenceWarning)
-        return (alm, reports) if report else alm
+        reports = [fields for piece in pieces for fields in piece]
+        warn_of_trouble(f"least squares at lmax {self.lmax}", reports, True, self.lmax, None)
+        return (alm, [Convergence(*fields) for fields in reports]) if report else alm
 
     def _forward(
         self, run: Any, shape: tuple[int, ...], alm: ArrayLike, out: Array | None, dtype: DTypeLike | None

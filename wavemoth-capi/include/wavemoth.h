@@ -380,7 +380,8 @@ bool wavemoth_plan_has_operators(const struct wavemoth_plan *plan);
 
 /**
  * Lines that the user should read, such as how to get operators, or "". They live as long as the plan.
- * If "auto" builds operators during a transform, asking again gives a longer text that says so.
+ * If "auto" builds operators during a transform, or an analysis proves ill-posed, asking again gives a
+ * longer text that says so.
  */
 const char *wavemoth_plan_notes(const struct wavemoth_plan *plan);
 

@@ -1,9 +1,9 @@
-//! What a plan has to tell its user. It can grow, since `auto` may build operators during a transform.
+//! What a plan has to tell its user. It can grow, since `auto` may build operators during a transform,
+//! and an analysis may prove ill-posed.
 
 use std::ffi::{CString, c_char};
+use std::fmt::Display;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-use wavemoth_store::Note;
 
 use crate::status::c_string;
 
@@ -16,11 +16,14 @@ impl Notes {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn add(&self, note: &Note) {
-        let mut versions = self.versions();
+    /// A line that is there already is not repeated.
+    pub fn add(&self, note: &impl Display) {
+        let (mut versions, line) = (self.versions(), format!("{note}\n"));
         let before = versions.last().map(|text| text.to_string_lossy()).unwrap_or_default();
-        let text = c_string(&format!("{before}{note}\n"));
-        versions.push(text);
+        if !before.contains(&line) {
+            let text = c_string(&format!("{before}{line}"));
+            versions.push(text);
+        }
     }
 
     /// One line for each note so far. It stays as it is for as long as `self` lives.

@@ -4,7 +4,7 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
-use wavemoth_core::PlanBuilder;
+use wavemoth_core::{Convergence, PlanBuilder};
 
 use crate::grid::Grid;
 use crate::notes::Notes;
@@ -26,6 +26,13 @@ impl Plan {
         let prepared = options.with_store(notes.clone(), |store| store.plan(builder, &options.request))?;
         prepared.notes.iter().for_each(|note| notes.add(note));
         Ok(Self { plan: prepared.plan.into(), factors: Factors::NONE, notes })
+    }
+
+    pub(crate) fn note_if_ill_posed(&self, reports: &[Convergence]) {
+        if reports.iter().any(Convergence::is_ill_posed) {
+            self.notes
+                .add(&"an analysis was ill-posed: least squares magnifies noise at this lmax, so lower it");
+        }
     }
 }
 
@@ -68,7 +75,8 @@ pub extern "C" fn wavemoth_plan_has_operators(plan: Option<&Plan>) -> bool {
 }
 
 /// Lines that the user should read, such as how to get operators, or "". They live as long as the plan.
-/// If "auto" builds operators during a transform, asking again gives a longer text that says so.
+/// If "auto" builds operators during a transform, or an analysis proves ill-posed, asking again gives a
+/// longer text that says so.
 #[unsafe(no_mangle)]
 pub extern "C" fn wavemoth_plan_notes(plan: Option<&Plan>) -> *const c_char {
     plan.map_or(c"".as_ptr(), |plan| plan.notes.text())

@@ -106,6 +106,7 @@ unsafe fn least_squares<T: Real>(
         let own: Option<Vec<f64>> =
             (!weights.is_null()).then(|| (0..plan.point_count()).map(weight).collect());
         let found = plan.least_squares(values, alm, own.as_deref(), tolerance, max_iterations)?;
+        points.inspect(|points| points.rings.note_if_ill_posed(&found));
         // SAFETY: the caller's promise.
         unsafe { fill_in(reports, &found) };
         Ok(())

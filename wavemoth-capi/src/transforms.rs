@@ -1,6 +1,6 @@
 //! The transforms, in both precisions.
 
-use wavemoth_core::{Analysis, Complex, Convergence, Real, Weights};
+use wavemoth_core::{Analysis, Complex, Convergence, Real};
 
 use crate::plan::Plan;
 use crate::pointers::{Array, required};
@@ -96,15 +96,16 @@ unsafe fn analyse<T: Real>(
     method: Analysis,
     reports: *mut Report,
 ) -> Status {
-    let weights = plan.map_or(Weights::None, |plan| plan.factors.weights());
-    let transform = |plan: &wavemoth_core::Plan, map: &[T], alm: &mut [Complex<T>]| {
-        let found = plan.weighted_analysis(map, alm, method.measure_residual(!reports.is_null()), weights)?;
+    let transform = |plan: &Plan, map: &[T], alm: &mut [Complex<T>]| {
+        let method = method.measure_residual(!reports.is_null());
+        let found = plan.plan.weighted_analysis(map, alm, method, plan.factors.weights())?;
+        plan.note_if_ill_posed(&found);
         // SAFETY: the caller's promise.
         unsafe { fill_in(reports, &found) };
         Ok(())
     };
     // SAFETY: the caller's promise.
-    unsafe { run(plan, ("map", map.0, map.1), ("coefficient", alm.0, alm.1), transform) }
+    unsafe { run_on(plan, ("map", map.0, map.1), ("coefficient", alm.0, alm.1), transform) }
 }
 
 /// # Safety

@@ -219,12 +219,17 @@ impl AnalysisOptions {
                 ));
             }
             let trouble = match report.outcome() {
+                _ if self.lsq && report.is_ill_posed() => {
+                    "is ill-posed: the pixels do not fix all coefficients well, so least squares magnifies \
+                     noise and can give far too much power"
+                }
                 Outcome::Stalled => "stalled, so the highest multipoles are inaccurate",
                 Outcome::Diverged => "diverged, so the result is unreliable",
                 _ => continue,
             };
+            let or_other = if report.is_ill_posed() { String::new() } else { format!(", or {other}") };
             session.console.warn(format_args!(
-                "{subject}: the analysis at lmax {lmax} {trouble}; use {lower}, or {other}"
+                "{subject}: the analysis at lmax {lmax} {trouble}; use {lower}{or_other}"
             ));
         }
         Ok(())

@@ -74,7 +74,7 @@ impl Plan {
         detached!(@ py, alm, product, self.0.plan.gram_product(alm, product))
     }
 
-    /// Least squares if there is a tolerance. Returns each field's outcome, iterations and residual.
+    /// Least squares if there is a tolerance.
     #[allow(clippy::too_many_arguments, reason = "they are the keywords of `Plan.analysis`")]
     fn analysis(
         &self,
@@ -86,7 +86,7 @@ impl Plan {
         measure_residual: bool,
         factors: Option<Factors<'_>>,
         unseen_as_zero: bool,
-    ) -> PyResult<Vec<(&'static str, usize, Option<f64>)>> {
+    ) -> PyResult<Vec<Report>> {
         let weights = factors.as_ref().map_or(Ok(Weights::None), Factors::weights)?;
         let method = tolerance.map_or_else(Analysis::default, Analysis::least_squares);
         let method = method
@@ -94,7 +94,7 @@ impl Plan {
             .measure_residual(measure_residual)
             .unseen_as_zero(unseen_as_zero);
         let reports = detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.weighted_analysis(maps, alm, method, weights))?;
-        Ok(reports.iter().map(|report| (outcome(report), report.iterations(), report.residual())).collect())
+        Ok(reports.iter().map(report).collect())
     }
 
     fn weigh_on_finer_rings(&self, py: Python<'_>, maps: MapOut<'_>, fine_rings: usize) -> PyResult<()> {
@@ -170,11 +170,15 @@ impl Plan {
     }
 }
 
-pub fn outcome(report: &Convergence) -> &'static str {
-    match report.outcome() {
+/// The fields of `wavemoth.Convergence`.
+pub type Report = (&'static str, usize, Option<f64>, bool);
+
+pub fn report(found: &Convergence) -> Report {
+    let outcome = match found.outcome() {
         Outcome::Converged => "converged",
         Outcome::Stalled => "stalled",
         Outcome::Diverged => "diverged",
         _ => "completed",
-    }
+    };
+    (outcome, found.iterations(), found.residual(), found.is_ill_posed())
 }

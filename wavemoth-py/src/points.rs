@@ -7,7 +7,7 @@ use wavemoth_core::PointsPlan;
 
 use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
 use crate::error::exception;
-use crate::plan::{Plan, outcome};
+use crate::plan::{Plan, Report, report};
 use crate::signals::detach;
 
 /// The rings and the pixels in each of the Fejér grid that points and rotations take.
@@ -73,7 +73,6 @@ impl Points {
         detached!(py, values: MapIn, alm: AlmOut => self.0.adjoint_gradient(values, alm))
     }
 
-    /// Returns each field's outcome, iterations and residual.
     fn least_squares(
         &self,
         py: Python<'_>,
@@ -82,11 +81,11 @@ impl Points {
         weights: Option<PyReadonlyArray1<'_, f64>>,
         tolerance: f64,
         iterations: usize,
-    ) -> PyResult<Vec<(&'static str, usize, Option<f64>)>> {
+    ) -> PyResult<Vec<Report>> {
         let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         let reports = detached!(py, values: MapIn, alm: AlmOut => {
             self.0.least_squares(values, alm, weights, tolerance, iterations)
         })?;
-        Ok(reports.iter().map(|report| (outcome(report), report.iterations(), report.residual())).collect())
+        Ok(reports.iter().map(report).collect())
     }
 }

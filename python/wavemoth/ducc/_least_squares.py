@@ -136,7 +136,7 @@ def _fit(
     def run(sources: Array, results: Array) -> None:
         rows = results.reshape(-1, size)
         for index, (maps, alm) in enumerate(zip(sources.reshape(len(rows), -1), rows, strict=True)):
-            ((outcome, iterations, _),) = solve(
+            ((outcome, iterations, *_),) = solve(
                 maps if guesses is None else residual(maps, guesses[index]), alm
             )
             if guesses is not None:

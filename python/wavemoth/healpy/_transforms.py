@@ -286,7 +286,7 @@ def analyse(
     for part, plan in calls:
         rows = stacked("maps", maps.rows[part])
         reports = plan._analyse(rows, iter, out=alms[part], factors=weights, unseen_as_zero=True)[1]
-        outcomes |= {outcome for outcome, _, _ in reports}
+        outcomes |= {report[0] for report in reports}
     # healpy's own defaults stall, so that is no news here.
     if "diverged" in outcomes:
         remedy = "check that the map is finite, and keep lmax below 3 nside"

@@ -43,6 +43,20 @@ fn an_analysis_that_goes_badly_warns_even_when_quiet() {
 }
 
 #[test]
+fn a_map_with_power_above_lmax_is_advised_only_a_lower_lmax() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("white.txt"), "1\n".repeat(200)).unwrap();
+    folder.run("simulate white.txt -o noise.fits --nside 32 --lmax 199 --seed 1");
+    for (flags, trouble) in
+        [("", "stalled"), (" --lsq", "ill-posed"), (" --lsq --max-iter 2000", "ill-posed")]
+    {
+        let told = folder.run(&format!("spectrum noise.fits -o cl.txt --overwrite --quiet{flags}")).err;
+        assert!(told.contains(trouble) && told.trim_end().ends_with("use --lmax 64 or less"), "{told}");
+    }
+    assert_eq!(folder.run("spectrum noise.fits -o cl.txt --overwrite --quiet --lsq --lmax 64").err, "");
+}
+
+#[test]
 fn a_spin_is_recorded_and_used_again() {
     let folder = Folder::new();
     folder.run("synth alm.fits -o map.fits --nside 16 --field E,B --spin 1");

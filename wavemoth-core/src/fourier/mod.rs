@@ -78,12 +78,25 @@ pub(crate) struct Residual<'a> {
     pub weights: Option<Weights<'a>>,
     /// Whether pixels with HEALPix's mark for missing ones count as zero. It needs weights.
     pub drop_unseen: bool,
+    /// Powers of two on the maps and on the weights, which keep sums of squares in the range of f64.
+    pub map_scale: f64,
+    pub weight_scale: f64,
 }
 
 impl<'a> Residual<'a> {
+    /// No maps, and the grid's own weights.
+    pub const QUADRATURE: Self = Self {
+        maps: None,
+        subtract: false,
+        weights: Some(Weights::None),
+        drop_unseen: false,
+        map_scale: 1.0,
+        weight_scale: 1.0,
+    };
+
     /// The maps themselves, as an adjoint takes them.
     pub fn of(maps: Arrays<Source<'a>>) -> Self {
-        Self { maps: Some(maps), subtract: false, weights: None, drop_unseen: false }
+        Self { maps: Some(maps), weights: None, ..Self::QUADRATURE }
     }
 }
 

@@ -95,6 +95,9 @@ impl Pixels {
             if residual.drop_unseen {
                 drop_unseen(pixels);
             }
+            if residual.map_scale != 1.0 {
+                pixels.iter_mut().for_each(|pixel| *pixel *= residual.map_scale);
+            }
         };
         match &residual.maps {
             Some(maps) if residual.subtract => {
@@ -104,18 +107,19 @@ impl Pixels {
             Some(maps) => read(maps, values),
             None => values.iter_mut().for_each(|value| *value = -*value),
         }
+        let weight = part.weight * residual.weight_scale;
         match residual.weights {
             None => 0.0,
-            Some(Weights::None) => weigh_evenly(values, part.weight),
-            Some(Weights::Rings(factors)) => weigh_evenly(values, part.weight * factors[part.ring]),
+            Some(Weights::None) => weigh_evenly(values, weight),
+            Some(Weights::Rings(factors)) => weigh_evenly(values, weight * factors[part.ring]),
             Some(Weights::Pixels(factors)) => {
                 let factors = Arrays::new(Source::F64(factors), 1, factors.len(), false);
                 self.read(&RingPart { component: 0, ..*part }, 0, &factors, spare, indices);
-                weigh(values, part.weight, spare)
+                weigh(values, weight, spare)
             }
             Some(Weights::Healpix(table)) => {
                 table.fill_ring(part.ring, spare);
-                weigh(values, part.weight, spare)
+                weigh(values, weight, spare)
             }
         }
     }
@@ -128,8 +132,11 @@ fn drop_unseen(pixels: &mut [f64]) {
     }
 }
 
-/// Multiplies the values by the weight, and returns their weighted sum of squares.
+/// Multiplies the values by the weight, and returns their weighted sum of squares. Values of no weight may be NaN.
 fn weigh_evenly(values: &mut [f64], weight: f64) -> f64 {
+    if weight == 0.0 {
+        values.fill(0.0);
+    }
     // Independent sums, which the compiler can keep in vector registers.
     let mut squares = [0.0; LANES];
     let weigh = |(value, square): (&mut f64, &mut f64)| {
@@ -142,13 +149,14 @@ fn weigh_evenly(values: &mut [f64], weight: f64) -> f64 {
     weight * squares.iter().sum::<f64>()
 }
 
-/// The same with a factor for each value.
+/// As [`weigh_evenly`], with a factor for each value.
 fn weigh(values: &mut [f64], weight: f64, factors: &[f64]) -> f64 {
     let mut squares = [0.0; LANES];
     let mut weigh = |values: &mut [f64], factors: &[f64]| {
         for ((value, factor), square) in values.iter_mut().zip(factors).zip(&mut squares) {
-            let weighted = *value * (weight * factor);
-            (*square, *value) = (*square + *value * weighted, weighted);
+            let counted = if weight * factor == 0.0 { 0.0 } else { *value };
+            *value = counted * (weight * factor);
+            *square += counted * *value;
         }
     };
     let ((blocks, tail), (factors, last)) = (values.as_chunks_mut::<LANES>(), factors.as_chunks::<LANES>());

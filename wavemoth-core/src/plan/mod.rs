@@ -25,6 +25,7 @@ use std::sync::OnceLock;
 
 use num_complex::Complex;
 
+pub(crate) use analysis::conditioning;
 pub use analysis::{Analysis, Convergence, Outcome};
 pub use builder::PlanBuilder;
 pub use distributed::DistributedPlan;

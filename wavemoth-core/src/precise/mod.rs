@@ -6,4 +6,4 @@ mod double;
 mod scaled;
 
 pub(crate) use double::Double;
-pub(crate) use scaled::{Scaled, power_of_two};
+pub(crate) use scaled::{Scaled, power_of_two, scale_for};

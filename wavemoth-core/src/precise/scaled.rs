@@ -17,6 +17,12 @@ pub(crate) fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits((exponent.clamp(-1023, 1023) as i64 + 1023).cast_unsigned() << 52)
 }
 
+/// The power of two that brings a size to about 1, or 1 if products of a few such sizes are safe anyway.
+pub(crate) fn scale_for(size: f64) -> f64 {
+    let is_extreme = size > 0.0 && size.is_finite() && !(1e-30..1e30).contains(&size);
+    if is_extreme { power_of_two(-libm::ilogb(size).clamp(-1022, 1022)) } else { 1.0 }
+}
+
 impl Scaled {
     pub const ONE: Self = Self { mantissa: Double::ONE, exponent: 0 };
     /// Its exponent is below any other, and leaves room for sums of several.

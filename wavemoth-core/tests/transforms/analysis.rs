@@ -1,5 +1,8 @@
 //! Quadratures, Jacobi iterations and least squares.
 
+use std::f64::consts::PI;
+
+use wavemoth_core::sky::cross_spectrum;
 use wavemoth_core::{Analysis, Complex, Convergence, Grid, Outcome, Plan, Weights};
 
 use crate::support::*;
@@ -115,4 +118,29 @@ fn trouble_is_reported() {
         let (alm, report) = analyse(&plan, &[0.0; 48], method);
         assert_eq!((norm(parts(&alm)), report.residual()), (0.0, Some(0.0)));
     }
+}
+
+#[test]
+fn least_squares_is_ill_posed_where_it_magnifies_noise() {
+    for (nside, spin) in [(32, 0), (32, 2), (48, 0)] {
+        for (lmax, limit) in
+            [(2 * nside, 100), (5 * nside / 2, 100), (3 * nside - 1, 100), (3 * nside - 1, 400)]
+        {
+            let plan = healpix(nside, lmax).spin(spin).build().unwrap();
+            let method = Analysis::least_squares(1e-10).max_iterations(limit).measure_residual(false);
+            let noise = Random::new(5).values(plan.map_len());
+            let (alm, report) = analyse(&plan, &noise, method);
+            // White noise has the power of a pixel's variance times its area.
+            let power =
+                cross_spectrum(plan.layout(), &alm[..plan.layout().len()], &alm[..plan.layout().len()]);
+            let excess =
+                power.unwrap()[lmax - 3..].iter().sum::<f64>() / 4.0 * 9.0 * (nside * nside) as f64 / PI;
+            assert_eq!(report.is_ill_posed(), excess > 2.0, "{plan:?}: {excess} times the power");
+            assert_eq!(report.is_ill_posed(), analyse(&plan, &noise, Analysis::default()).1.is_ill_posed());
+            let limited = synthesis(&plan, &Random::new(6).alm(&plan));
+            assert!(!analyse(&plan, &limited, method).1.is_ill_posed(), "{plan:?}");
+        }
+    }
+    let plan = healpix(2, 7).build().unwrap();
+    assert!(analyse(&plan, &[1.0; 48], Analysis::least_squares(1e-10)).1.is_ill_posed());
 }

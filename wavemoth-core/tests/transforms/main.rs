@@ -6,6 +6,7 @@ mod arrays;
 mod derivatives;
 mod distributed;
 mod exact;
+mod extremes;
 mod gram;
 mod oracle;
 mod pixels;

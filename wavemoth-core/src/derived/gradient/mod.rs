@@ -155,6 +155,11 @@ impl<'a> Gradient<'a> {
         let (Scratch { own, sums, patch }, len) = (scratch, layout.len());
         for (field, (own, sums)) in own.chunks_mut(len).zip(sums.chunks_mut(2 * len)).enumerate() {
             input.arrays.read_complex(field, input.layout.order_start(strip.first_order), own);
+            if strip.first_order == 0 {
+                // What has no part in the gradient must not meet a factor of zero: it may be NaN.
+                own[0] = Complex::ZERO;
+                own[..=layout.lmax()].iter_mut().for_each(|value| value.im = 0.0);
+            }
             self.roots.split(layout, own, sums);
         }
         legendre.synthesise(&Input { arrays: source(sums, len), layout }, strip)?;

@@ -7,7 +7,9 @@ use super::{Batch, PointsPlan};
 use crate::arrays::{Arrays, Source, Target};
 use crate::error::check_range;
 use crate::memory::{Buffer, cells_f64};
+use crate::plan::conditioning::{Lanczos, Spread, unknowns};
 use crate::plan::{complex_source, complex_target};
+use crate::precise::scale_for;
 use crate::{Convergence, Error, Outcome, Real, Result};
 
 impl PointsPlan {
@@ -28,7 +30,12 @@ impl PointsPlan {
         check_range("the tolerance of least squares", tolerance, 0.0, 1.0)?;
         weights.map_or(Ok(()), |weights| self.check_weights(weights))?;
         let batch = self.batch(true, alm.len(), values.len())?;
-        let problem = Problem { points: self, weights, tolerance, max_iterations };
+        let spread = match weights {
+            Some(weights) => Spread::of(weights.iter().map(|&weight| (weight, 1))),
+            None => Spread::of([(1.0, self.point_count())].into_iter()),
+        };
+        let rounding = 10.0 * M::EPSILON.max(self.torus.epsilon);
+        let problem = Problem { points: self, weights, spread, rounding, tolerance, max_iterations };
         problem.solve_each(batch, M::source(values), complex_target(alm))
     }
 
@@ -51,6 +58,9 @@ impl PointsPlan {
 struct Problem<'a> {
     points: &'a PointsPlan,
     weights: Option<&'a [f64]>,
+    spread: Spread,
+    /// The relative residual that the values' precision and the plan's explain.
+    rounding: f64,
     tolerance: f64,
     max_iterations: usize,
 }
@@ -76,9 +86,10 @@ impl Problem<'_> {
         (0..batch.fields).map(solve).collect()
     }
 
-    /// One for each value of a field.
+    /// One for each value of a field. Their scale has no effect, and is kept in range.
     fn weights(&self) -> impl Iterator<Item = f64> {
-        self.weights.unwrap_or(&[1.0]).iter().copied().cycle()
+        let scale = scale_for(self.spread.largest);
+        self.weights.unwrap_or(&[1.0]).iter().map(move |weight| weight * scale).cycle()
     }
 
     fn squares(&self, values: &[f64]) -> f64 {
@@ -98,9 +109,11 @@ impl Problem<'_> {
             .zip(self.weights())
             .filter(|(_, weight)| *weight == 0.0)
             .for_each(|(value, _)| *value = 0.0);
-        let (first_squares, mut iterations) = (self.squares(residual), 0);
+        let scale = scale_for(residual.iter().fold(0.0, |largest, value| value.abs().max(largest)));
+        residual.iter_mut().for_each(|value| *value *= scale);
+        let (first_squares, mut iterations, mut lanczos) = (self.squares(residual), 0, Lanczos::default());
         let (mut goal, mut previous) = (None, f64::INFINITY);
-        let outcome = loop {
+        let (outcome, gradient_squares) = loop {
             spare
                 .iter_mut()
                 .zip(residual.iter().zip(self.weights()))
@@ -113,11 +126,11 @@ impl Problem<'_> {
             let squares: f64 = gradient.chunks(plan.layout().len()).map(of_component).sum();
             if !squares.is_finite() {
                 solution.fill(Complex::new(f64::NAN, f64::NAN));
-                break Outcome::Diverged;
+                break (Outcome::Diverged, squares);
             } else if squares <= *goal.get_or_insert(squares * self.tolerance * self.tolerance) {
-                break Outcome::Converged;
+                break (Outcome::Converged, squares);
             } else if iterations == self.max_iterations {
-                break Outcome::Stalled;
+                break (Outcome::Stalled, squares);
             }
             direction
                 .iter_mut()
@@ -126,8 +139,9 @@ impl Problem<'_> {
             points.synthesise(field, complex_source(direction), Target::F64(cells_f64(spare)))?;
             let step = squares / self.squares(spare);
             if !step.is_finite() {
-                break Outcome::Stalled;
+                break (Outcome::Stalled, squares);
             }
+            lanczos.push(step, squares / previous);
             solution
                 .iter_mut()
                 .zip(&*direction)
@@ -135,8 +149,12 @@ impl Problem<'_> {
             residual.iter_mut().zip(&*spare).for_each(|(residual, change)| *residual -= change * step);
             (previous, iterations) = (squares, iterations + 1);
         };
-        let residual =
-            if first_squares == 0.0 { 0.0 } else { (self.squares(residual) / first_squares).sqrt() };
-        Ok(Convergence { outcome, iterations, residual: Some(residual) })
+        solution.iter_mut().for_each(|value| *value /= scale);
+        let squares = self.squares(residual);
+        let residual = if first_squares == 0.0 { 0.0 } else { (squares / first_squares).sqrt() };
+        let doubt = lanczos.doubt(self.spread, outcome == Outcome::Converged, gradient_squares);
+        let is_ill_posed = self.spread.count < unknowns(plan.lmax(), plan.mmax(), plan.spin())
+            || (doubt.is_some_and(|removable| squares > removable) && residual > self.rounding);
+        Ok(Convergence { outcome, iterations, residual: Some(residual), is_ill_posed })
     }
 }

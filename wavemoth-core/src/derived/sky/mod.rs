@@ -40,9 +40,9 @@ pub fn cross_spectrum<A: Real, B: Real>(
     for m in layout.orders() {
         let start = layout.order_start(m);
         // A real map has no imaginary parts at m = 0, and each m > 0 stands for -m too.
-        let (of_real, of_imaginary) = if m == 0 { (1.0, 0.0) } else { (2.0, 2.0) };
         for (sum, (a, b)) in sums[m..].iter_mut().zip(first[start..].iter().zip(&second[start..])) {
-            *sum += of_real * a.re.into() * b.re.into() + of_imaginary * a.im.into() * b.im.into();
+            let real = a.re.into() * b.re.into();
+            *sum += if m == 0 { real } else { 2.0 * (real + a.im.into() * b.im.into()) };
         }
     }
     Ok(sums.iter().enumerate().map(|(l, sum)| sum / (2 * l + 1) as f64).collect())
@@ -94,7 +94,8 @@ pub fn sky_fraction<M: Real>(grid: &Grid, mask: &[M]) -> Result<f64> {
 /// HEALPix pixels have equal weights, so this is right in NESTED order too.
 fn integral(grid: &Grid, value: impl Fn(usize) -> f64) -> f64 {
     let of_ring = |ring| (grid.ring_start(ring)..grid.ring_start(ring + 1)).map(&value).sum::<f64>();
-    (0..grid.rings().len()).map(|ring| grid.pixel_weight(ring) * of_ring(ring)).sum()
+    let counted = (0..grid.rings().len()).filter(|&ring| grid.pixel_weight(ring) != 0.0);
+    counted.map(|ring| grid.pixel_weight(ring) * of_ring(ring)).sum()
 }
 
 fn check_length(array: &'static str, found: usize, expected: usize) -> Result<()> {

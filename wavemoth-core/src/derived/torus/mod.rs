@@ -60,7 +60,7 @@ const MOST_MAPS: usize = 4;
 
 pub(super) struct Torus {
     pub plan: Arc<Plan>,
-    epsilon: f64,
+    pub epsilon: f64,
     pub shape: Shape,
     window: Window,
     meridians: Meridians,

@@ -3,20 +3,24 @@
 use num_complex::Complex;
 
 use super::super::engine::complex_target;
+use super::conditioning::Lanczos;
 use super::vectors::{dot, squared_norm};
 use super::{Field, Outcome};
 use crate::Result;
 use crate::gram::Gram;
 use crate::memory::Buffer;
 
+/// How the iterations ended.
+pub(super) struct Solved {
+    pub outcome: Outcome,
+    pub iterations: usize,
+    pub gradient_squares: f64,
+    pub lanczos: Lanczos,
+}
+
 impl Field<'_, '_> {
     /// Starts from the ring modes of the weighted map.
-    pub fn least_squares(
-        &mut self,
-        gram: Option<&Gram>,
-        tolerance: f64,
-        limit: usize,
-    ) -> Result<(Outcome, usize)> {
+    pub fn least_squares(&mut self, gram: Option<&Gram>, tolerance: f64, limit: usize) -> Result<Solved> {
         let error = self.allowed_error();
         let (run, mut storage) = (&mut *self.run, Buffer::<Complex<f64>>::default());
         let (engine, len) = (run.engine, run.engine.alm_len());
@@ -32,6 +36,7 @@ impl Field<'_, '_> {
         let mut squares = run.sum(own);
         let (first, goal) = (squares, squares * tolerance * tolerance);
         let (mut iterations, mut memory, mut length) = (0, 0.0, 0.0);
+        let mut lanczos = Lanczos::default();
         while squares > goal && iterations < limit {
             run.sweep(&pieces, [&mut *direction, &mut *gradient], |_, [direction, gradient]| {
                 direction.iter_mut().zip(gradient).for_each(|(p, r)| *p = *r + *p * memory);
@@ -47,12 +52,13 @@ impl Field<'_, '_> {
                     if is_idle(piece.order) { own } else { own - dot(p, q) }
                 })?
             } else {
-                run.multiply_by_transforms(self.weights, direction, product)?
+                run.multiply_by_transforms(self.residual, direction, product)?
             };
             let step = squares / run.sum(curvature);
             if !(step.is_finite() && step > 0.0) {
                 break;
             }
+            lanczos.push(step, memory);
             let vectors = [&mut *solution, &mut *gradient, &mut *direction, &mut *product];
             let own = run.sweep(&pieces, vectors, |piece, [solution, gradient, direction, product]| {
                 let identity = f64::from(is_local(piece.order));
@@ -73,6 +79,7 @@ impl Field<'_, '_> {
             alm.write_complex(piece.component, piece.elements.start, solution, false);
             0.0
         })?;
-        Ok((if squares <= goal { Outcome::Converged } else { Outcome::Stalled }, iterations))
+        let outcome = if squares <= goal { Outcome::Converged } else { Outcome::Stalled };
+        Ok(Solved { outcome, iterations, gradient_squares: squares, lanczos })
     }
 }

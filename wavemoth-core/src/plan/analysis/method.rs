@@ -70,6 +70,7 @@ pub struct Convergence {
     pub(crate) outcome: Outcome,
     pub(crate) iterations: usize,
     pub(crate) residual: Option<f64>,
+    pub(crate) is_ill_posed: bool,
 }
 
 impl Convergence {
@@ -87,5 +88,14 @@ impl Convergence {
     /// it was measured. It includes what the map holds above lmax, which no iteration removes.
     pub fn residual(&self) -> Option<f64> {
         self.residual
+    }
+
+    /// Whether the pixels do not fix the coefficients well. Then only a lower lmax helps.
+    ///
+    /// After least squares, it says that there are fewer values than unknowns, or that the map holds
+    /// noise or higher degrees, which the solution magnifies over ten times in some modes. After Jacobi
+    /// iterations that stalled or diverged, it says that least squares would run that risk.
+    pub fn is_ill_posed(&self) -> bool {
+        self.is_ill_posed
     }
 }

@@ -5,6 +5,7 @@
 //! matrix `G = Y^T W Y`. On HEALPix, `excess` applies it without transforms. Elsewhere, residuals are
 //! formed ring by ring inside the Fourier stage, so that no second map is needed.
 
+pub(crate) mod conditioning;
 mod excess;
 mod jacobi;
 mod least_squares;
@@ -22,7 +23,9 @@ use super::run::Run;
 use crate::arrays::{Arrays, Source, Target};
 use crate::error::check_range;
 use crate::fourier::Residual;
+use crate::precise::{power_of_two, scale_for};
 use crate::{Real, Result, Weights, gram};
+use conditioning::{Spread, unknowns};
 
 impl Engine {
     pub fn analysis<M: Real, A: Real>(
@@ -41,7 +44,9 @@ impl Engine {
         let analyse = |index: usize| {
             let maps = self.map_arrays(M::source(map), fields).skip(index * self.components());
             let alm = &mut Batch { values: &mut *alm, engine: self, fields, index };
-            Field { run: &mut run, maps, weights, drop_unseen: method.drop_unseen, alm }.analyse(method)
+            let residual =
+                Residual { weights: Some(weights), drop_unseen: method.drop_unseen, ..Residual::of(maps) };
+            Field { run: &mut run, residual, map_epsilon: M::EPSILON, alm }.analyse(method)
         };
         (0..fields).map(analyse).collect()
     }
@@ -82,33 +87,109 @@ impl<A: Real> Coefficients for Batch<'_, A> {
 /// One field of a batch.
 struct Field<'r, 'a> {
     run: &'r mut Run<'a>,
-    maps: Arrays<Source<'r>>,
-    weights: Weights<'r>,
-    drop_unseen: bool,
+    /// The weighted map.
+    residual: Residual<'r>,
+    map_epsilon: f64,
     alm: &'r mut dyn Coefficients,
 }
 
-impl Field<'_, '_> {
+impl<'r> Field<'r, '_> {
     fn analyse(&mut self, method: Analysis) -> Result<Convergence> {
-        let settings = &self.run.engine.settings;
-        let exact = self.weights.is_none() && settings.grid.has_exact_analysis(settings.lmax, settings.mmax);
-        let gram = (method.iterations > 0 && self.weights.is_none()).then(|| self.run.gram()).flatten();
-        let map_squares = self.residual_squares(false)?;
-        let (outcome, iterations) = match method.tolerance {
-            _ if exact => (self.run.integrate(self.alm.target()).map(|()| Outcome::Converged)?, 0),
-            Some(tolerance) => self.least_squares(gram, tolerance, method.iterations)?,
-            None => (self.jacobi(gram, method.iterations, map_squares)?, method.iterations),
+        let (settings, is_plain) = (&self.run.engine.settings, self.weights().is_none());
+        let exact = is_plain && settings.grid.has_exact_analysis(settings.lmax, settings.mmax);
+        let gram = (method.iterations > 0 && is_plain).then(|| self.run.gram()).flatten();
+        // Least squares does not depend on the scale of the weights.
+        let least_squares = method.tolerance.filter(|_| !exact).map(|tolerance| (tolerance, self.spread()));
+        self.residual.weight_scale = least_squares.map_or(1.0, |(_, spread)| scale_for(spread.largest));
+        let needs_norms = method.measure_residual || (method.iterations > 0 && !exact);
+        let map_squares = self.read_map_in_range(needs_norms)?;
+        let mut doubt = None;
+        let mut report =
+            Convergence { outcome: Outcome::Converged, iterations: 0, residual: None, is_ill_posed: false };
+        if exact {
+            self.run.integrate(self.alm.target())?;
+        } else if let Some((tolerance, spread)) = least_squares {
+            let solved = self.least_squares(gram, tolerance, method.iterations)?;
+            (report.outcome, report.iterations) = (solved.outcome, solved.iterations);
+            doubt =
+                solved.lanczos.doubt(spread, solved.outcome == Outcome::Converged, solved.gradient_squares);
+            report.is_ill_posed = spread.count < unknowns(settings.lmax, settings.mmax, settings.spin);
+        } else {
+            (report.outcome, report.iterations) =
+                (self.jacobi(gram, method.iterations, map_squares)?, method.iterations);
+        }
+        if method.measure_residual || doubt.is_some() {
+            let squares = self.residual_squares(true)?;
+            let residual = if squares == 0.0 { 0.0 } else { (squares / map_squares).sqrt() };
+            let rounding = 10.0 * self.precision().max(self.map_epsilon).max(1e-12);
+            report.is_ill_posed |= doubt.is_some_and(|removable| squares > removable) && residual > rounding;
+            report.residual = Some(residual).filter(|_| method.measure_residual);
+        }
+        if !map_squares.is_finite() || report.residual.is_some_and(|residual| residual > 1.0 + 1e-6 && !exact)
+        {
+            report.outcome = Outcome::Diverged;
+        }
+        if least_squares.is_none() && matches!(report.outcome, Outcome::Stalled | Outcome::Diverged) && !exact
+        {
+            report.is_ill_posed = !settings.grid.resolves(settings.lmax, settings.mmax);
+        }
+        self.undo_scale()?;
+        Ok(report)
+    }
+
+    fn weights(&self) -> Weights<'r> {
+        self.residual.weights.unwrap_or_default()
+    }
+
+    /// Of the caller's factors on all ranks, as far as the grid gives their pixels a weight.
+    fn spread(&self) -> Spread {
+        let (engine, grid) = (self.run.engine, &self.run.engine.settings.grid);
+        let of_ring = |&ring: &usize| {
+            let factor = if let Weights::Rings(factors) = self.weights() { factors[ring] } else { 1.0 };
+            (factor * f64::from(grid.pixel_weight(ring) != 0.0), grid.rings()[ring].pixel_count())
         };
-        let squares = method.measure_residual.then(|| self.residual_squares(true)).transpose()?;
-        let residual =
-            squares.map(|squares| if squares == 0.0 { 0.0 } else { (squares / map_squares).sqrt() });
-        let worse_than_nothing =
-            !map_squares.is_finite() || residual.is_some_and(|residual| residual > 1.0 + 1e-6 && !exact);
-        Ok(Convergence {
-            outcome: if worse_than_nothing { Outcome::Diverged } else { outcome },
-            iterations,
-            residual,
-        })
+        let own = match self.weights() {
+            Weights::Pixels(factors) => Spread::of(factors.iter().map(|&factor| (factor, 1))),
+            _ => Spread::of(engine.rings.iter().map(of_ring)),
+        };
+        let count = self.run.sum(own.count as f64) as usize;
+        Spread { least: -self.run.max(-own.least), largest: self.run.max(own.largest), count }
+    }
+
+    /// The first [`Self::residual_squares`]. If squares of the map leave the range of f64, the analysis
+    /// works on a multiple of it.
+    fn read_map_in_range(&mut self, needs_norms: bool) -> Result<f64> {
+        let mut squares = self.residual_squares(false)?;
+        // A sum of zero or infinity tells only the direction, so it can take two tries.
+        for _ in 0..2 {
+            let factor = match squares {
+                f64::INFINITY if self.residual.map_scale == 1.0 => power_of_two(-700),
+                0.0 if self.residual.map_scale == 1.0 => power_of_two(700),
+                _ => scale_for(squares.sqrt()),
+            };
+            if factor == 1.0 || (!needs_norms && squares.is_finite()) {
+                break;
+            }
+            self.residual.map_scale =
+                (self.residual.map_scale * factor).clamp(power_of_two(-1000), power_of_two(1000));
+            squares = self.residual_squares(false)?;
+        }
+        Ok(squares)
+    }
+
+    fn undo_scale(&mut self) -> Result<()> {
+        let (engine, factor, alm) = (self.run.engine, self.residual.map_scale.recip(), self.alm.target());
+        if factor == 1.0 {
+            return Ok(());
+        }
+        let done = self.run.sweep(&engine.pieces(|_| true), [], |piece, []| {
+            let mut values = vec![Complex::ZERO; piece.elements.len()];
+            alm.read_complex(piece.component, piece.elements.start, &mut values);
+            values.iter_mut().for_each(|value| *value *= factor);
+            alm.write_complex(piece.component, piece.elements.start, &values, false);
+            0.0
+        });
+        done.map(drop)
     }
 
     /// The relative error that the operators and the caller's coefficients bring anyway.
@@ -128,13 +209,7 @@ impl Field<'_, '_> {
         if subtract {
             self.run.sum_degrees(self.alm.source(), 1)?;
         }
-        let residual = Residual {
-            maps: Some(self.maps),
-            subtract,
-            weights: Some(self.weights),
-            drop_unseen: self.drop_unseen,
-        };
-        let own = self.run.read_rings(&residual, 1)?;
+        let own = self.run.read_rings(&Residual { subtract, ..self.residual }, 1)?;
         Ok(self.run.sum(own))
     }
 

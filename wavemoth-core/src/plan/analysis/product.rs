@@ -6,7 +6,7 @@ use super::super::engine::{complex_source, complex_target};
 use super::super::run::Run;
 use crate::error::check_range;
 use crate::fourier::Residual;
-use crate::{Plan, Result, Weights, gram};
+use crate::{Plan, Result, gram};
 
 impl Plan {
     /// Sets `product` to `G a` for one field, whose components are stacked. That is the quadrature of the
@@ -28,7 +28,7 @@ impl Plan {
             product.fill(Complex::ZERO);
             run.multiply(gram, alm, product, gram::ERROR)?;
         } else {
-            run.multiply_by_transforms(Weights::None, alm, product)?;
+            run.multiply_by_transforms(Residual::QUADRATURE, alm, product)?;
         }
         let sum = run.sweep(&engine.pieces(|_| true), [product], |piece, [product]| {
             let identity = f64::from(gram.is_some_and(|gram| piece.order < gram.split));
@@ -41,16 +41,16 @@ impl Plan {
 }
 
 impl Run<'_> {
-    /// Sets `product` to `-G a`. Returns this rank's part of `a G a`.
+    /// Sets `product` to `-G a`, with the weights of this residual. Returns this rank's part of `a G a`.
     pub(super) fn multiply_by_transforms(
         &mut self,
-        weights: Weights,
+        weighted: Residual,
         alm: &[Complex<f64>],
         product: &mut [Complex<f64>],
     ) -> Result<f64> {
         let engine = self.engine;
         self.sum_degrees(engine.stacked(complex_source(alm)), 1)?;
-        let nothing = Residual { maps: None, subtract: true, weights: Some(weights), drop_unseen: false };
+        let nothing = Residual { maps: None, subtract: true, ..weighted };
         let squares = self.read_rings(&nothing, 1)?;
         self.project_field(engine.stacked(complex_target(product)), false)?;
         Ok(squares)

@@ -62,6 +62,11 @@ impl Run<'_> {
         self.link.map_or(own, |link| link.all_gather(own).iter().sum())
     }
 
+    /// The largest over the ranks.
+    pub fn max(&self, own: f64) -> f64 {
+        self.link.map_or(own, |link| link.all_gather(own).into_iter().fold(own, f64::max))
+    }
+
     /// Moves the ring modes from the Legendre stage's ranks to the Fourier stage's, or back, once all
     /// have reported how the last step went.
     pub fn transpose(&mut self, last_step: Result<()>, fields: usize, to_pairs: bool) -> Result<()> {
