@@ -26,49 +26,48 @@
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("shards are used in place, which takes a little-endian 64-bit target");
 
-mod alm;
-mod arrays;
-mod butterfly;
-mod compress;
-mod derived;
-mod direct;
-mod divide;
+// The floors, from the ground up. Each uses only those before it, which tests/layout checks.
 mod error;
-mod fourier;
-mod gram;
-mod grid;
-mod legendre;
-mod memory;
-mod meridian;
-mod numa;
-mod operators;
-mod plan;
-mod precise;
-mod product;
-mod ring_modes;
-mod simd;
-mod workers;
 
-pub use alm::AlmLayout;
-pub use arrays::Real;
-pub use butterfly::Precision;
-pub use compress::{Band, COMPRESSOR_VERSION};
-pub use derived::{Frame, PointsPlan, Rotation, RotationPlan, pixels, sky};
+mod machine;
+
+mod geometry;
+
+mod kernels;
+
+mod operators;
+
+mod engine;
+
+mod transforms;
+
+mod plans;
+
+pub mod pixels;
+pub mod sky;
+
+pub use engine::builder::PlanBuilder;
+pub use engine::placement::{NodePlacement, Placement};
+pub use engine::run::Communicator;
 pub use error::{Error, Result};
-pub use fourier::Weights;
-pub use grid::{Grid, GridKind, Ring, healpix_pixel, nested_to_ring, ring_to_nested};
+pub use geometry::alm::AlmLayout;
+pub use geometry::grid::{Grid, GridKind, Ring, healpix_pixel, nested_to_ring, ring_to_nested};
+pub use geometry::limits::{MAX_LMAX, MAX_NSIDE};
+pub use kernels::arrays::Real;
+pub use kernels::butterfly::Precision;
+pub use kernels::fourier::Weights;
+pub use machine::simd::Simd;
+pub use machine::workers::interruptible;
 pub use num_complex::Complex;
-pub use numa::{NodePlacement, Placement};
+pub use operators::compress::{Band, COMPRESSOR_VERSION};
 pub use operators::{Operators, Recipe, RecipeBuilder, SHARD_FORMAT_VERSION, Shard, ShardWriter};
-pub use plan::{Analysis, Communicator, Convergence, DistributedPlan, Outcome, Plan, PlanBuilder};
-pub use simd::Simd;
-pub use workers::interruptible;
+pub use plans::on_rings::{DistributedPlan, Plan};
+pub use plans::points::PointsPlan;
+pub use plans::rotation::{Frame, Rotation, RotationPlan};
+pub use transforms::{Analysis, ArrayMut, ArrayRef, Convergence, FieldShape, Outcome, Transform};
 
 #[doc(hidden)]
-pub use {memory::Pages, numa::JobCpus, plan::OperatorSource, workers::Schedule};
-
-/// The largest lmax, and the largest spin.
-pub const MAX_LMAX: usize = 1 << 18;
-
-/// The largest HEALPix nside.
-pub const MAX_NSIDE: usize = 1 << 17;
+pub use {
+    engine::source::OperatorSource, machine::memory::Pages, machine::numa::JobCpus,
+    machine::workers::Schedule,
+};

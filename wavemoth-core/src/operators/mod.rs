@@ -1,7 +1,12 @@
 //! Operator sets: their recipes, the shards that hold them, and a set ready for plans.
+//!
+//! Each module uses only those before it: the `shape` of a tree, the `recipe`, `compress`, the
+//! `shard_format`, a `shard`, and the `set`.
 
+pub(crate) mod compress;
 mod recipe;
 mod set;
+mod shape;
 mod shard;
 mod shard_format;
 

@@ -3,13 +3,17 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use crate::butterfly::Extent;
-use crate::compress::Shape;
-use crate::direct::Limits;
-use crate::error::check_range;
-use crate::legendre::{Basis, live_orders};
-use crate::simd::LANES;
-use crate::{AlmLayout, Grid, MAX_LMAX, Precision, Result};
+use super::shape::Shape;
+use crate::error::{Result, check_range};
+use crate::geometry::alm::AlmLayout;
+use crate::geometry::grid::Grid;
+use crate::geometry::limits::MAX_LMAX;
+use crate::kernels::butterfly::Extent;
+use crate::kernels::butterfly::Precision;
+use crate::kernels::direct::Limits;
+use crate::kernels::legendre::{Basis, live_orders};
+use crate::machine::divide::by_cost;
+use crate::machine::simd::LANES;
 
 /// Below this, the rounding errors of f64 decide the accuracy.
 const MIN_TOLERANCE: f64 = 1e-13;
@@ -160,22 +164,22 @@ impl Recipe {
         self.parameters.spin
     }
 
-    /// See [`RecipeBuilder::tolerance`].
+    /// The bound on the relative L2 error of a transform.
     pub fn tolerance(&self) -> f64 {
         self.parameters.tolerance
     }
 
-    /// See [`RecipeBuilder::band_width`].
+    /// How many orders share their matrices.
     pub fn band_width(&self) -> usize {
         self.parameters.band_width
     }
 
-    /// See [`RecipeBuilder::rho`].
+    /// The balance of data and arithmetic: see [`RecipeBuilder::rho`].
     pub fn rho(&self) -> f64 {
         self.parameters.rho
     }
 
-    /// See [`RecipeBuilder::precision`].
+    /// The numbers that the set is stored in.
     pub fn precision(&self) -> Precision {
         self.parameters.precision
     }
@@ -227,7 +231,7 @@ impl Recipe {
     /// A generous estimate of the bytes of memory that building one band takes.
     pub fn build_memory(&self) -> u64 {
         let (extent, tracks) = (self.extent(0), self.band_orders(0).len() * self.basis().families());
-        Shape::new(self).working_memory(extent.terms, extent.pairs, tracks) as u64
+        self.shape().working_memory(extent.terms, extent.pairs, tracks) as u64
             + 3 * self.estimates()[0].bytes as u64
     }
 
@@ -238,11 +242,15 @@ impl Recipe {
         let wanted =
             ((bytes / SHARD_BYTES) as usize + 1).max((estimates.len() / BANDS_PER_SHARD).min(MIN_SHARDS));
         let costs: Vec<f64> = estimates.iter().map(|estimate| estimate.cost).collect();
-        crate::divide::by_cost(&costs, wanted.min(costs.len()))
+        by_cost(&costs, wanted.min(costs.len()))
     }
 
     pub(crate) fn basis(&self) -> Basis {
         Basis { spin: self.spin() }
+    }
+
+    pub(super) fn shape(&self) -> Shape {
+        Shape::new(self.basis(), self.precision(), self.tolerance(), self.rho())
     }
 
     pub(crate) fn extent(&self, band: usize) -> Extent {
@@ -257,7 +265,7 @@ impl Recipe {
 
     fn estimates(&self) -> &[Estimate] {
         self.estimates.get_or_init(|| {
-            let (shape, pairs) = (Shape::new(self), self.grid().pairs());
+            let (shape, pairs) = (self.shape(), self.grid().pairs());
             let live = live_orders(pairs, self.basis(), self.lmax(), self.mmax());
             let estimate = |band| {
                 let (orders, extent) = (self.band_orders(band), self.extent(band));

@@ -1,14 +1,19 @@
 //! A recipe with its open shards.
 
 use std::io;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::butterfly::Node;
-use crate::memory::Mapping;
-use crate::simd::Block;
-use crate::workers::{Workers, default_threads};
-use crate::{Band, Error, Recipe, Result, Shard, ShardWriter, Simd};
+use crate::error::{Error, Result};
+use crate::kernels::butterfly::Node;
+use crate::machine::memory::Mapping;
+use crate::machine::simd::{Block, Simd};
+use crate::machine::workers::{Workers, default_threads};
+use crate::operators::compress::Band;
+use crate::operators::recipe::Recipe;
+use crate::operators::shard::Shard;
+use crate::operators::shard_format::ShardWriter;
 
 /// An operator set that plans can use. Clones share the shards.
 #[derive(Clone, Debug)]
@@ -32,13 +37,22 @@ impl Operators {
     /// Builds a set in memory, on all CPUs. To keep it for later runs, use `wavemoth-store`.
     pub fn build(recipe: &Recipe) -> Result<Self> {
         let workers = Workers::new(default_threads());
+        Self::from_bands(recipe, |bands| {
+            workers.map(&bands.collect::<Vec<_>>(), |&band| Band::compress(recipe, band, Simd::best()))
+        })
+    }
+
+    /// Builds a set in memory, shard by shard, from the bands that `compress` makes for each.
+    #[doc(hidden)]
+    pub fn from_bands<E: From<Error>>(
+        recipe: &Recipe,
+        mut compress: impl FnMut(Range<usize>) -> std::result::Result<Vec<Band>, E>,
+    ) -> std::result::Result<Self, E> {
         let mut shards = Vec::new();
         for bands in recipe.shard_bands() {
-            let bands = workers
-                .map(&bands.collect::<Vec<_>>(), |&band| Band::compress(recipe, band, Simd::best()))?;
-            shards.push(Shard::new(Path::new("a shard in memory"), assemble(recipe, bands))?);
+            shards.push(Shard::new(Path::new("a shard in memory"), assemble(recipe, compress(bands)?))?);
         }
-        Self::new(recipe.clone(), shards)
+        Ok(Self::new(recipe.clone(), shards)?)
     }
 
     /// What the set was built from.
@@ -71,15 +85,17 @@ mod tests {
     use fastrand::Rng;
 
     use super::*;
-    use crate::butterfly::{BlobWriter, MAX_CHUNK};
-    use crate::simd::LANES;
-    use crate::{Complex, Grid, Plan, Precision};
+    use crate::geometry::grid::Grid;
+    use crate::kernels::butterfly::{BlobWriter, MAX_CHUNK, Precision};
+    use crate::machine::simd::LANES;
+    use crate::plans::on_rings::Plan;
+    use num_complex::Complex;
 
     fn shard(recipe: &Recipe, bands: Vec<Band>) -> Shard {
         Shard::new(Path::new("test"), assemble(recipe, bands)).unwrap()
     }
 
-    fn bands(recipe: &Recipe, bands: std::ops::Range<usize>) -> Vec<Band> {
+    fn bands(recipe: &Recipe, bands: Range<usize>) -> Vec<Band> {
         bands.map(|band| Band::compress(recipe, band, Simd::best()).unwrap()).collect()
     }
 

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::shard_format::{Entry, Frame};
-use crate::butterfly::Node;
-use crate::memory::Mapping;
-use crate::simd::Block;
-use crate::{Error, Recipe, Result};
+use crate::error::{Error, Result};
+use crate::kernels::butterfly::Node;
+use crate::machine::memory::Mapping;
+use crate::machine::simd::Block;
+use crate::operators::recipe::Recipe;
 
 /// One file of an operator set: the operators of consecutive bands.
 pub struct Shard {

@@ -8,8 +8,9 @@ use std::ops::Range;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::recipe::{SHARD_FORMAT_VERSION, SINGLE_FORMAT_VERSION};
-use crate::simd::Block;
-use crate::{Band, COMPRESSOR_VERSION, Recipe};
+use crate::machine::simd::Block;
+use crate::operators::compress::{Band, COMPRESSOR_VERSION};
+use crate::operators::recipe::Recipe;
 
 const MAGIC: [u8; 8] = *b"WAVEMOTH";
 const HEADER_BYTES: usize = 128;

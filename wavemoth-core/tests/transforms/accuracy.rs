@@ -148,7 +148,7 @@ fn direct_mode_on_many_rings_matches_extended_precision() {
     }
 }
 
-/// The same, small enough for an emulator.
+/// It is small enough for an emulator.
 #[test]
 fn direct_mode_on_many_rings_is_right_for_few_orders() {
     let mut random = Random::new(8);

@@ -4,7 +4,8 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use wavemoth_core::{
-    Analysis, Communicator, Complex, DistributedPlan, Error, Grid, Operators, Plan, PlanBuilder,
+    Analysis, Communicator, Complex, DistributedPlan, Error, Grid, Operators, Plan, PlanBuilder, Transform,
+    Weights,
 };
 
 use crate::support::*;
@@ -97,6 +98,42 @@ fn ranks_together_give_the_single_result() {
                 let reports = part.analysis(link, &own_maps[..part.map_len()], found, method).unwrap();
                 assert!(error(parts(found), parts(&own_alm(&whole, part, &solved))) < 1e-14);
                 assert!((reports[0].residual().unwrap() - report.residual().unwrap()).abs() < 1e-14);
+            });
+        }
+    }
+}
+
+#[test]
+fn ranks_together_give_every_other_transform() {
+    let few_rings = Plan::builder(Grid::fejer(41, 81).unwrap(), 40);
+    // The last order of the first has no partner, and the last leaves ranks idle.
+    for builder in [
+        healpix(40, 90).mmax(48),
+        compressed(&healpix(24, 70)),
+        few_rings,
+        healpix(8, 30).spin(2),
+        healpix(1, 2),
+    ] {
+        let whole = builder.clone().build().unwrap();
+        let factors: Vec<f64> =
+            (0..whole.grid().rings().len()).map(|ring| 1.0 + 0.01 * ring as f64).collect();
+        let iterated = [Weights::None, Weights::Rings(&factors)]
+            .map(|weights| Transform::analysis(Analysis::iterations(2), weights));
+        let own = if whole.spin() == 0 { Transform::GRADIENT } else { Transform::SYNTHESIS_WITHOUT_CURL };
+        for transform in [own, iterated[0].adjoint(), iterated[1].adjoint()] {
+            let [takes, gives] = whole.shapes(transform).unwrap();
+            let alm: Alm =
+                (0..3).flat_map(|seed| Random::new(seed).alm(&whole)[..takes.size()].to_vec()).collect();
+            let (mut maps, mut back) = (vec![0.0; 3 * gives.size()], alm.clone());
+            whole.apply(transform, &alm[..], &mut maps[..]).unwrap();
+            whole.apply(transform.adjoint(), &maps[..], &mut back[..]).unwrap();
+            on_ranks(&builder, 3, |_, part, link| {
+                let mut own_alm_values = own_alm(&whole, part, &alm);
+                let mut own_maps = vec![f64::NAN; 3 * part.shapes(transform).unwrap()[1].size()];
+                part.apply(link, transform, &own_alm_values[..], &mut own_maps[..]).unwrap();
+                assert!(own_maps == crate::oracle::sample(&whole, &maps, part.rings()), "{transform:?}");
+                part.apply(link, transform.adjoint(), &own_maps[..], &mut own_alm_values[..]).unwrap();
+                assert!(error(parts(&own_alm_values), parts(&own_alm(&whole, part, &back))) < 1e-14);
             });
         }
     }

@@ -10,7 +10,7 @@ use crate::support::{Alm, Random, adjoint, compressed, error, healpix, parts, sy
 
 const SCALES: [f64; 4] = [1e-300, 1e-170, 1e170, 1e290];
 
-/// The same field, with junk in all that does not count.
+/// A field with junk in all that does not count.
 fn with_junk(plan: &Plan, alm: &[Complex<f64>], junk: f64, least_degree: usize) -> Alm {
     let modes = std::iter::repeat_with(|| plan.layout().modes()).flatten();
     let spoil = |(value, (l, m)): (&Complex<f64>, _)| match (l, m) {

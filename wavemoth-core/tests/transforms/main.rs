@@ -15,3 +15,4 @@ mod properties;
 mod rotation;
 mod shards;
 mod support;
+mod values;

@@ -173,7 +173,7 @@ pub fn synthesis(plan: &Plan, alm: &[Complex<f64>], rings: &[usize]) -> Vec<f64>
     components.concat()
 }
 
-/// The same pixels, picked from a whole map.
+/// The pixels of some rings, picked from a whole map.
 pub fn sample(plan: &Plan, map: &[f64], rings: &[usize]) -> Vec<f64> {
     let all = plan.grid().rings();
     let start = |ring: usize| all[..ring].iter().map(|ring| ring.pixel_count()).sum::<usize>();
