@@ -17,6 +17,7 @@ from ._pixels import pixel_weights, pixel_window, ring_weights
 from ._plan import Plan, available_simd
 from ._points import PointsPlan
 from ._rotation import rotate
+from ._transform import Transform
 
 __version__ = _native.VERSION
 
@@ -29,6 +30,7 @@ __all__ = [
     "Plan",
     "PointsPlan",
     "Ring",
+    "Transform",
     "accelerate",
     "available_simd",
     "ducc",

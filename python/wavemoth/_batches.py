@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments
 from ._arguments import Array, Precisions
+from ._convergence import Report
 from ._messages import Listener
 
-_Result = TypeVar("_Result")
-
 # A batch goes to the compiled module in pieces of about this many values, between which its progress
-# is shown. Synthesis and its adjoint share their recurrences among up to eight fields.
+# is shown.
 _VALUES_PER_CALL = 1 << 22
-_FIELDS_PER_BLOCK = 8
 
 
 class Side(NamedTuple):
@@ -29,23 +27,23 @@ class Side(NamedTuple):
     precisions: Precisions
 
 
-def transform(
+def run_in_pieces(
     label: str,
-    run: Callable[[Array, Array], _Result],
+    run: Callable[[Array, Array], list[Report]],
     block: int,
     values: ArrayLike,
     takes: Side,
     out: Array | None,
     dtype: DTypeLike | None,
     gives: Side,
-) -> tuple[Array, list[_Result]]:
+) -> tuple[Array, list[Report]]:
     """Check both arrays, and call `run` on flat pieces of a multiple of `block` fields."""
     # The general way takes longer than a small transform.
     if dtype is None and _arguments.is_ready(values, takes.shape, takes.precisions):
         result = np.empty(gives.shape, gives.precisions[0]) if out is None else out
         is_free = _arguments.is_ready(result, gives.shape, gives.precisions) and result.flags.writeable
         if is_free and (out is None or not np.may_share_memory(values, out)):
-            return result, [run(values.ravel(), result.ravel())]
+            return result, run(values.ravel(), result.ravel())
 
     source = _arguments.numbers(takes.name, values, takes.precisions)
     axes = len(takes.shape)
@@ -65,27 +63,14 @@ def transform(
 
     field_size = max(math.prod(takes.shape), math.prod(gives.shape))
     step = block * max(1, _VALUES_PER_CALL // (block * field_size))
-    results, listener = [], Listener()
+    reports, listener = [], Listener()
     try:
         for first in range(0, len(sources), step):
             listener.progress(label, first, len(sources), False)
             piece = _arguments.native(sources[first : first + step], takes.precisions)
-            results.append(run(piece.reshape(-1), targets[first : first + step].reshape(-1)))
+            reports += run(piece.reshape(-1), targets[first : first + step].reshape(-1))
     finally:
         listener.clear()
     if not in_place:
         out[...] = target
-    return out, results
-
-
-def linear(
-    label: str,
-    run: Callable[[Array, Array], None],
-    values: ArrayLike,
-    takes: Side,
-    out: Array | None,
-    dtype: DTypeLike | None,
-    gives: Side,
-) -> Array:
-    """A `transform` that reports nothing, and shares work among the fields of a block."""
-    return transform(label, run, _FIELDS_PER_BLOCK, values, takes, out, dtype, gives)[0]
+    return out, reports

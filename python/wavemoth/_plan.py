@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments, _native
-from ._arguments import COMPLEX, REAL, Array, Path
-from ._batches import Side, linear, transform
-from ._convergence import Convergence, Report, warn_of_trouble
+from ._arguments import Array, Path
+from ._convergence import Convergence, Report
 from ._grid import Grid
 from ._messages import Listener, OperatorsError, OperatorsWarning
 from ._pixels import Factors, Weights, factors_of
 from ._recipe import DEFAULT_TOLERANCE, Recipe, recipe_of
+from ._transform import Host, Named, Transform, analysis
 
 Mode = Literal["auto", "require", "build", "none"]
 
@@ -95,9 +95,19 @@ class Plan:
         grid = recipe.grid._native
         self._native = store.plan(grid, recipe.limits, recipe.tolerance, options.nest, mode, manifest)
         self._options = options
-        components = (2,) if recipe.spin else ()
-        self._alm = Side("alm", (*components, self._native.coefficient_count), COMPLEX)
-        self._maps = Side("maps", (*components, grid.pixel_count), REAL)
+        place = f"on {recipe.grid}"
+        self._named = Named(Host(self._native, recipe.lmax, self.nside, place, "maps", (grid.pixel_count,)))
+
+    def transform(self, name: str, *, iter: int | None = None, lsq: float | None = None, weights: Weights = None) -> Transform:
+        """The method of this name as a value, which knows its shapes and its adjoint.
+
+        The keywords are those of `analysis`, and only that takes them.
+        """
+        if name == "analysis":
+            return analysis(self._named.host, iter, lsq, self._factors(weights))
+        if iter is not None or lsq is not None or weights is not None:
+            raise TypeError(f'{name} takes no keywords; an adjoint with them is transform("analysis", ...).adjoint')
+        return self._named[name]
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The maps of these coefficients. Imaginary parts at m = 0 are ignored.
@@ -105,7 +115,7 @@ class Plan:
         The result goes to `out`, which must not overlap the input, or else to a new array of
         `dtype`: float64 (the default) or float32. It does not change the precision of the sums.
         """
-        return linear("synthesis", self._native.synthesis, alm, self._alm, out, dtype, self._maps)
+        return self._named["synthesis"](alm, out, dtype=dtype)
 
     def adjoint_synthesis(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
@@ -115,13 +125,13 @@ class Plan:
         In the inner product of coefficients each m > 0 counts twice. The result goes to `out`, or
         else to a new array of `dtype`: complex128 (the default) or complex64.
         """
-        return linear("adjoint", self._native.adjoint_synthesis, maps, self._maps, out, dtype, self._alm)
+        return self._named["adjoint_synthesis"](maps, out, dtype=dtype)
 
     def adjoint_analysis(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of ``analysis(maps, iter=0)``, and so of every analysis that is exact."""
-        return linear("adjoint", self._native.adjoint_analysis, alm, self._alm, out, dtype, self._maps)
+        return self._named["adjoint_analysis"](alm, out, dtype=dtype)
 
     def gradient(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The gradient of scalar fields, from ``(..., n)`` to ``(..., 2, pixels)``.
@@ -129,36 +139,25 @@ class Plan:
         The two maps are d/dtheta, and d/dphi over sin(theta). The plan must have spin 0. `out` and
         `dtype` are those of `synthesis`.
         """
-        takes, gives = self._one_to_two(has_spin=False)
-        return linear("gradient", self._native.gradient, alm, takes, out, dtype, gives)
+        return self._named["gradient"](alm, out, dtype=dtype)
 
     def adjoint_gradient(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `gradient`: minus the divergence, without weights or a pixel area."""
-        run, (gives, takes) = self._native.adjoint_gradient, self._one_to_two(has_spin=False)
-        return linear("adjoint", run, maps, takes, out, dtype, gives)
+        return self._named["adjoint_gradient"](maps, out, dtype=dtype)
 
     def synthesis_without_curl(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The `synthesis` of E alone, from ``(..., n)`` to ``(..., 2, pixels)``, on a plan with a spin."""
-        run, (takes, gives) = self._native.synthesis_without_curl, self._one_to_two(has_spin=True)
-        return linear("synthesis", run, alm, takes, out, dtype, gives)
+        return self._named["synthesis_without_curl"](alm, out, dtype=dtype)
 
     def adjoint_synthesis_without_curl(
         self, maps: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `synthesis_without_curl`: the E of `adjoint_synthesis`."""
-        run, (gives, takes) = self._native.adjoint_synthesis_without_curl, self._one_to_two(has_spin=True)
-        return linear("adjoint", run, maps, takes, out, dtype, gives)
-
-    def _one_to_two(self, has_spin: bool) -> tuple[Side, Side]:
-        """The sides of a transform between one array of coefficients and two maps."""
-        if has_spin != (self.spin > 0):
-            wanted = "1 or more for a field to have a curl" if has_spin else "0 for the gradient of a scalar"
-            raise ValueError(f"the plan's spin is {self.spin}, but must be {wanted}")
-        return Side("alm", self.alm_shape[-1:], COMPLEX), Side("maps", (2, self.map_shape[-1]), REAL)
+        return self._named["adjoint_synthesis_without_curl"](maps, out, dtype=dtype)
 
     @overload
     def analysis(
@@ -214,12 +213,11 @@ class Plan:
         report : return ``(alm, reports)``, with a `Convergence` for each field of the batch. That
             costs one more synthesis.
         """
-        options = self._options
-        factors = factors_of(weights, self.grid, options.threads, options.store)
-        alm, reports = self._analyse(maps, iter, out, lsq, dtype, report, factors)
-        subject = f"the analysis at lmax {self.lmax} on {self.grid}"
-        warn_of_trouble(subject, reports, lsq is not None, self.lmax, self.nside)
-        return (alm, [Convergence(*fields) for fields in reports]) if report else alm
+        transform = analysis(self._named.host, iter, lsq, self._factors(weights), report)
+        return transform._analyse(maps, out, dtype, report)
+
+    def _factors(self, weights: Weights) -> Factors | None:
+        return factors_of(weights, self.grid, self._options.threads, self._options.store)
 
     def _analyse(
         self,
@@ -227,23 +225,11 @@ class Plan:
         iter: int | None,
         out: Array | None = None,
         lsq: float | None = None,
-        dtype: DTypeLike | None = None,
-        measure_residual: bool = False,
         factors: Factors | None = None,
         unseen_as_zero: bool = False,
     ) -> tuple[Array, list[Report]]:
-        if isinstance(lsq, bool):
-            raise TypeError(f"lsq is {lsq}, but must be a tolerance such as 1e-10, or None")
-        usual = 0 if factors is not None and factors.is_per_pixel else 3
-        iterations = (usual if lsq is None else 100) if iter is None else _arguments.count("iter", iter)
-
-        def run(source: Array, target: Array) -> list[Report]:
-            return self._native.analysis(
-                source, target, iterations, lsq, measure_residual, factors, unseen_as_zero
-            )
-
-        alm, pieces = transform("analysis", run, 1, maps, self._maps, out, dtype, self._alm)
-        return alm, [report for piece in pieces for report in piece]
+        """An analysis that leaves any warning to its caller."""
+        return analysis(self._named.host, iter, lsq, factors, False, unseen_as_zero)._run(maps, out, None)
 
     def _gram_product(self, alm: Array, out: Array | None = None) -> Array:
         """The quadrature of the synthesis, which on HEALPix takes no transforms.
@@ -284,12 +270,12 @@ class Plan:
     @property
     def alm_shape(self) -> tuple[int, ...]:
         """The shape of one field's coefficients."""
-        return self._alm.shape
+        return self._named["synthesis"].input_shape
 
     @property
     def map_shape(self) -> tuple[int, ...]:
         """The shape of one field's maps."""
-        return self._maps.shape
+        return self._named["synthesis"].output_shape
 
     @property
     def threads(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -9,12 +10,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments, _native
 from ._angles import KeptAngles, angles_of
-from ._arguments import COMPLEX, REAL, Array, Path
-from ._batches import Side, linear, transform
-from ._convergence import Convergence, Report, warn_of_trouble
+from ._arguments import REAL, Array, Path
+from ._convergence import Convergence
 from ._grid import Grid
+from ._pixels import Factors
 from ._plan import Mode, Plan
 from ._recipe import DEFAULT_TOLERANCE
+from ._transform import Host, Named, Transform, analysis
 
 _State = tuple[Plan, float, tuple[Array, Array]]
 
@@ -83,43 +85,47 @@ class PointsPlan:
         """Take other points, and keep all other set-up. If one is refused, the present ones stay."""
         theta, phi = angles_of(theta, phi)
         native = self._native.at(theta.reshape(-1), phi.reshape(-1))
-        self._native, self._shape, self._angles = native, theta.shape, KeptAngles(theta, phi)
+        host = Host(native, self.lmax, None, f"at {theta.size} points", "values", theta.shape)
+        self._native, self._named, self._angles = native, Named(host), KeptAngles(theta, phi)
+
+    def transform(self, name: str) -> Transform:
+        """The method of this name as a value, which knows its shapes and its adjoint. Not `analysis`."""
+        return self._named[name]
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The values at the points. `out` and `dtype` are those of `Plan.synthesis`."""
-        return self._forward(self._native.synthesis, self.alm_shape, alm, out, dtype)
+        return self._named["synthesis"](alm, out, dtype=dtype)
 
     def adjoint_synthesis(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `synthesis`, as `Plan.adjoint_synthesis` is."""
-        return self._backward(self._native.adjoint_synthesis, self.alm_shape, values, out, dtype)
+        return self._named["adjoint_synthesis"](values, out, dtype=dtype)
 
     def synthesis_without_curl(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The `synthesis` of E alone, from ``(..., n)`` to ``(..., 2, points)``, on a plan with a spin."""
-        return self._forward(self._native.synthesis_without_curl, self.alm_shape[-1:], alm, out, dtype)
+        return self._named["synthesis_without_curl"](alm, out, dtype=dtype)
 
     def adjoint_synthesis_without_curl(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `synthesis_without_curl`."""
-        run = self._native.adjoint_synthesis_without_curl
-        return self._backward(run, self.alm_shape[-1:], values, out, dtype)
+        return self._named["adjoint_synthesis_without_curl"](values, out, dtype=dtype)
 
     def gradient(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
         """The gradient of scalar fields: d/dtheta, and d/dphi over sin(theta).
 
         Unlike `Plan.gradient` it needs ``spin=1``, which is the spin of the result.
         """
-        return self._forward(self._native.gradient, self.alm_shape[-1:], alm, out, dtype)
+        return self._named["gradient"](alm, out, dtype=dtype)
 
     def adjoint_gradient(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
         """The exact transpose of `gradient`."""
-        return self._backward(self._native.adjoint_gradient, self.alm_shape[-1:], values, out, dtype)
+        return self._named["adjoint_gradient"](values, out, dtype=dtype)
 
     @overload
     def analysis(
@@ -171,33 +177,16 @@ class PointsPlan:
             that it stands for, which speeds up convergence. A value of weight 0 may be anything.
         out, dtype, report : as in `Plan.analysis`.
         """
-        native, iterations, factors = self._native, _arguments.count("iter", iter), None
-        if weights is not None:
-            given = _arguments.numbers("weights", weights, REAL)
-            if given.shape != self._shape:
-                raise ValueError(f"weights has shape {given.shape}, but the points have shape {self._shape}")
-            factors = np.require(given, np.float64, ["C", "A"]).reshape(-1)
+        transform = analysis(self._named.host, iter, lsq, self._factors(weights))
+        return transform._analyse(values, out, dtype, report)
 
-        def run(source: Array, target: Array) -> list[Report]:
-            return native.least_squares(source, target, factors, lsq, iterations)
-
-        takes, gives = Side("values", self.values_shape, REAL), Side("alm", self.alm_shape, COMPLEX)
-        alm, pieces = transform("analysis", run, 1, values, takes, out, dtype, gives)
-        reports = [fields for piece in pieces for fields in piece]
-        warn_of_trouble(f"least squares at lmax {self.lmax}", reports, True, self.lmax, None)
-        return (alm, [Convergence(*fields) for fields in reports]) if report else alm
-
-    def _forward(
-        self, run: Any, shape: tuple[int, ...], alm: ArrayLike, out: Array | None, dtype: DTypeLike | None
-    ) -> Array:
-        takes, gives = Side("alm", shape, COMPLEX), Side("values", self.values_shape, REAL)
-        return linear("synthesis", run, alm, takes, out, dtype, gives)
-
-    def _backward(
-        self, run: Any, shape: tuple[int, ...], values: ArrayLike, out: Array | None, dtype: DTypeLike | None
-    ) -> Array:
-        takes, gives = Side("values", self.values_shape, REAL), Side("alm", shape, COMPLEX)
-        return linear("adjoint", run, values, takes, out, dtype, gives)
+    def _factors(self, weights: ArrayLike | None) -> Factors | None:
+        if weights is None:
+            return None
+        given, shape = _arguments.numbers("weights", weights, REAL), self._named.host.values_shape
+        if given.shape != shape:
+            raise ValueError(f"weights has shape {given.shape}, but the points have shape {shape}")
+        return Factors(np.require(given, np.float64, ["C", "A"]).reshape(-1), True)
 
     @property
     def rings(self) -> Plan:
@@ -232,9 +221,9 @@ class PointsPlan:
     @property
     def values_shape(self) -> tuple[int, ...]:
         """The shape of one field's values."""
-        return (2, *self._shape) if self.spin else self._shape
+        return self._named["synthesis"].output_shape
 
     def __repr__(self) -> str:
         limits = f"lmax {self.lmax}, mmax {self.mmax}, spin {self.spin}, epsilon {self.epsilon:g}"
         source = self._rings.operator_set or self._rings.origin
-        return f"<wavemoth.PointsPlan on {int(np.prod(self._shape))} points, {limits}: {source}>"
+        return f"<wavemoth.PointsPlan on {math.prod(self._named.host.values_shape)} points, {limits}: {source}>"

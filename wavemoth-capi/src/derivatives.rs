@@ -1,10 +1,12 @@
 //! Gradients and fields without a curl: one array of coefficients, and two maps.
 
-use wavemoth_core::Plan as Core;
+use std::ptr::null_mut;
 
+use wavemoth_core::Transform;
+
+use crate::apply::{Complex32, Complex64, apply};
 use crate::plan::Plan;
 use crate::status::Status;
-use crate::transforms::{Complex32, Complex64, run};
 
 /// The gradient of scalar fields, on a plan of spin 0. Each gives two maps, and so twice
 /// `wavemoth_plan_map_len` values: d/dtheta, and d/dphi over sin(theta).
@@ -17,7 +19,7 @@ pub unsafe extern "C" fn wavemoth_gradient(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), Core::gradient) }
+    unsafe { apply(plan, Transform::GRADIENT, (alm, alm_len), (map, map_len), null_mut()) }
 }
 
 /// `wavemoth_gradient` on arrays of single precision.
@@ -30,7 +32,7 @@ pub unsafe extern "C" fn wavemoth_gradient_f32(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), Core::gradient) }
+    unsafe { apply(plan, Transform::GRADIENT, (alm, alm_len), (map, map_len), null_mut()) }
 }
 
 /// The exact transpose of `wavemoth_gradient`.
@@ -43,7 +45,7 @@ pub unsafe extern "C" fn wavemoth_adjoint_gradient(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), Core::adjoint_gradient) }
+    unsafe { apply(plan, Transform::GRADIENT.adjoint(), (map, map_len), (alm, alm_len), null_mut()) }
 }
 
 /// `wavemoth_adjoint_gradient` on arrays of single precision.
@@ -56,7 +58,7 @@ pub unsafe extern "C" fn wavemoth_adjoint_gradient_f32(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), Core::adjoint_gradient) }
+    unsafe { apply(plan, Transform::GRADIENT.adjoint(), (map, map_len), (alm, alm_len), null_mut()) }
 }
 
 /// `wavemoth_synthesis` of E alone, on a plan with a spin. Each field has half of
@@ -70,7 +72,7 @@ pub unsafe extern "C" fn wavemoth_synthesis_without_curl(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), Core::synthesis_without_curl) }
+    unsafe { apply(plan, Transform::SYNTHESIS_WITHOUT_CURL, (alm, alm_len), (map, map_len), null_mut()) }
 }
 
 /// `wavemoth_synthesis_without_curl` on arrays of single precision.
@@ -83,7 +85,7 @@ pub unsafe extern "C" fn wavemoth_synthesis_without_curl_f32(
     map_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { run(plan, ("coefficient", alm, alm_len), ("map", map, map_len), Core::synthesis_without_curl) }
+    unsafe { apply(plan, Transform::SYNTHESIS_WITHOUT_CURL, (alm, alm_len), (map, map_len), null_mut()) }
 }
 
 /// The exact transpose of `wavemoth_synthesis_without_curl`.
@@ -97,7 +99,7 @@ pub unsafe extern "C" fn wavemoth_adjoint_synthesis_without_curl(
 ) -> Status {
     // SAFETY: the crate's contract.
     unsafe {
-        run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), Core::adjoint_synthesis_without_curl)
+        apply(plan, Transform::SYNTHESIS_WITHOUT_CURL.adjoint(), (map, map_len), (alm, alm_len), null_mut())
     }
 }
 
@@ -112,6 +114,6 @@ pub unsafe extern "C" fn wavemoth_adjoint_synthesis_without_curl_f32(
 ) -> Status {
     // SAFETY: the crate's contract.
     unsafe {
-        run(plan, ("map", map, map_len), ("coefficient", alm, alm_len), Core::adjoint_synthesis_without_curl)
+        apply(plan, Transform::SYNTHESIS_WITHOUT_CURL.adjoint(), (map, map_len), (alm, alm_len), null_mut())
     }
 }

@@ -7,6 +7,7 @@
 #![allow(unsafe_code)]
 #![allow(clippy::missing_safety_doc, reason = "one contract covers every function")]
 
+mod apply;
 mod derivatives;
 mod grid;
 mod notes;

@@ -4,8 +4,9 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
 
-use wavemoth_core::{Convergence, PlanBuilder};
+use wavemoth_core::{ArrayMut, ArrayRef, Convergence, PlanBuilder, Result, Transform};
 
+use crate::apply::Handle;
 use crate::grid::Grid;
 use crate::notes::Notes;
 use crate::options::Options;
@@ -25,7 +26,7 @@ impl Plan {
         let (builder, notes) = (builder.interleaved(options.interleaved), Notes::default());
         let prepared = options.with_store(notes.clone(), |store| store.plan(builder, &options.request))?;
         prepared.notes.iter().for_each(|note| notes.add(note));
-        Ok(Self { plan: prepared.plan.into(), factors: Factors::NONE, notes })
+        Ok(Self { plan: prepared.plan.into(), factors: Factors::None, notes })
     }
 
     pub(crate) fn note_if_ill_posed(&self, reports: &[Convergence]) {
@@ -33,6 +34,14 @@ impl Plan {
             self.notes
                 .add(&"an analysis was ill-posed: least squares magnifies noise at this lmax, so lower it");
         }
+    }
+}
+
+impl Handle for Plan {
+    const VALUES: &str = "map";
+
+    fn apply(&self, transform: Transform, input: ArrayRef, output: ArrayMut) -> Result<Vec<Convergence>> {
+        self.plan.apply(transform, input, output).inspect(|reports| self.note_if_ill_posed(reports))
     }
 }
 

@@ -2,13 +2,15 @@
 
 use std::mem::MaybeUninit;
 
-use wavemoth_core::{Complex, PointsPlan, Real, Result};
+use wavemoth_core::{
+    Analysis, ArrayMut, ArrayRef, Complex, Convergence, PointsPlan, Real, Result, Transform, Weights,
+};
 
+use crate::apply::{Complex32, Complex64, Handle, Report, apply};
 use crate::options::Options;
 use crate::plan::Plan;
 use crate::pointers::{Array, create, destroy, required};
 use crate::status::{Status, guard};
-use crate::transforms::{Complex32, Complex64, Report, fill_in, run_on};
 
 /// Transforms at any points. Threads can share it, except while it takes new points.
 pub struct Points {
@@ -64,30 +66,12 @@ pub extern "C" fn wavemoth_points_free(points: Option<Box<Points>>) {
     destroy(points);
 }
 
-/// # Safety
-/// The crate's contract.
-pub(crate) unsafe fn forward<T>(
-    points: Option<&Points>,
-    alm: (*const Complex<T>, usize),
-    values: (*mut T, usize),
-    transform: impl FnOnce(&PointsPlan, &[Complex<T>], &mut [T]) -> Result<()>,
-) -> Status {
-    let plan = points.map(|points| &points.points);
-    // SAFETY: the caller's promise.
-    unsafe { run_on(plan, ("coefficient", alm.0, alm.1), ("value", values.0, values.1), transform) }
-}
+impl Handle for Points {
+    const VALUES: &str = "value";
 
-/// # Safety
-/// The crate's contract.
-pub(crate) unsafe fn backward<T>(
-    points: Option<&Points>,
-    values: (*const T, usize),
-    alm: (*mut Complex<T>, usize),
-    transform: impl FnOnce(&PointsPlan, &[T], &mut [Complex<T>]) -> Result<()>,
-) -> Status {
-    let plan = points.map(|points| &points.points);
-    // SAFETY: the caller's promise.
-    unsafe { run_on(plan, ("value", values.0, values.1), ("coefficient", alm.0, alm.1), transform) }
+    fn apply(&self, transform: Transform, input: ArrayRef, output: ArrayMut) -> Result<Vec<Convergence>> {
+        self.points.apply(transform, input, output).inspect(|reports| self.rings.note_if_ill_posed(reports))
+    }
 }
 
 /// # Safety
@@ -100,19 +84,15 @@ unsafe fn least_squares<T: Real>(
     (weights, tolerance, max_iterations): (*const f64, f64, usize),
     reports: *mut Report,
 ) -> Status {
-    let transform = |plan: &PointsPlan, values: &[T], alm: &mut [Complex<T>]| {
-        // SAFETY: the caller's promise. A copy can neither be misaligned nor overlap the output.
-        let weight = |index| unsafe { weights.add(index).read_unaligned() };
-        let own: Option<Vec<f64>> =
-            (!weights.is_null()).then(|| (0..plan.point_count()).map(weight).collect());
-        let found = plan.least_squares(values, alm, own.as_deref(), tolerance, max_iterations)?;
-        points.inspect(|points| points.rings.note_if_ill_posed(&found));
-        // SAFETY: the caller's promise.
-        unsafe { fill_in(reports, &found) };
-        Ok(())
-    };
+    // SAFETY: the caller's promise. A copy can neither be misaligned nor overlap the output.
+    let weight = |index| unsafe { weights.add(index).read_unaligned() };
+    let own: Option<Vec<f64>> = points
+        .filter(|_| !weights.is_null())
+        .map(|points| (0..points.points.point_count()).map(weight).collect());
+    let method = Analysis::least_squares(tolerance).max_iterations(max_iterations);
+    let transform = Transform::analysis(method, own.as_deref().map_or(Weights::None, Weights::Pixels));
     // SAFETY: the caller's promise.
-    unsafe { backward(points, values, alm, transform) }
+    unsafe { apply(points, transform, values, alm, reports) }
 }
 
 /// As `wavemoth_least_squares`. `weights` is NULL, or has for each point a factor on its squared residual.

@@ -1,10 +1,12 @@
 //! The transforms at any points, in both precisions.
 
-use wavemoth_core::PointsPlan;
+use std::ptr::null_mut;
 
-use crate::points::{Points, backward, forward};
+use wavemoth_core::Transform;
+
+use crate::apply::{Complex32, Complex64, apply};
+use crate::points::Points;
 use crate::status::Status;
-use crate::transforms::{Complex32, Complex64};
 
 /// As `wavemoth_synthesis`, with one value for each point and component.
 #[unsafe(no_mangle)]
@@ -16,7 +18,7 @@ pub unsafe extern "C" fn wavemoth_points_synthesis(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::synthesis) }
+    unsafe { apply(points, Transform::SYNTHESIS, (alm, alm_len), (values, values_len), null_mut()) }
 }
 
 /// `wavemoth_points_synthesis` on arrays of single precision.
@@ -29,7 +31,7 @@ pub unsafe extern "C" fn wavemoth_points_synthesis_f32(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::synthesis) }
+    unsafe { apply(points, Transform::SYNTHESIS, (alm, alm_len), (values, values_len), null_mut()) }
 }
 
 /// The exact transpose of `wavemoth_points_synthesis`.
@@ -42,7 +44,7 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_synthesis(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_synthesis) }
+    unsafe { apply(points, Transform::SYNTHESIS.adjoint(), (values, values_len), (alm, alm_len), null_mut()) }
 }
 
 /// `wavemoth_points_adjoint_synthesis` on arrays of single precision.
@@ -55,7 +57,7 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_synthesis_f32(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_synthesis) }
+    unsafe { apply(points, Transform::SYNTHESIS.adjoint(), (values, values_len), (alm, alm_len), null_mut()) }
 }
 
 /// As `wavemoth_synthesis_without_curl`.
@@ -68,7 +70,9 @@ pub unsafe extern "C" fn wavemoth_points_synthesis_without_curl(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::synthesis_without_curl) }
+    unsafe {
+        apply(points, Transform::SYNTHESIS_WITHOUT_CURL, (alm, alm_len), (values, values_len), null_mut())
+    }
 }
 
 /// `wavemoth_points_synthesis_without_curl` on arrays of single precision.
@@ -81,7 +85,9 @@ pub unsafe extern "C" fn wavemoth_points_synthesis_without_curl_f32(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::synthesis_without_curl) }
+    unsafe {
+        apply(points, Transform::SYNTHESIS_WITHOUT_CURL, (alm, alm_len), (values, values_len), null_mut())
+    }
 }
 
 /// The exact transpose of `wavemoth_points_synthesis_without_curl`.
@@ -95,7 +101,13 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_synthesis_without_curl(
 ) -> Status {
     // SAFETY: the crate's contract.
     unsafe {
-        backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_synthesis_without_curl)
+        apply(
+            points,
+            Transform::SYNTHESIS_WITHOUT_CURL.adjoint(),
+            (values, values_len),
+            (alm, alm_len),
+            null_mut(),
+        )
     }
 }
 
@@ -110,7 +122,13 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_synthesis_without_curl_f32(
 ) -> Status {
     // SAFETY: the crate's contract.
     unsafe {
-        backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_synthesis_without_curl)
+        apply(
+            points,
+            Transform::SYNTHESIS_WITHOUT_CURL.adjoint(),
+            (values, values_len),
+            (alm, alm_len),
+            null_mut(),
+        )
     }
 }
 
@@ -124,7 +142,7 @@ pub unsafe extern "C" fn wavemoth_points_gradient(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::gradient) }
+    unsafe { apply(points, Transform::GRADIENT, (alm, alm_len), (values, values_len), null_mut()) }
 }
 
 /// `wavemoth_points_gradient` on arrays of single precision.
@@ -137,7 +155,7 @@ pub unsafe extern "C" fn wavemoth_points_gradient_f32(
     values_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { forward(points, (alm, alm_len), (values, values_len), PointsPlan::gradient) }
+    unsafe { apply(points, Transform::GRADIENT, (alm, alm_len), (values, values_len), null_mut()) }
 }
 
 /// The exact transpose of `wavemoth_points_gradient`.
@@ -150,7 +168,7 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_gradient(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_gradient) }
+    unsafe { apply(points, Transform::GRADIENT.adjoint(), (values, values_len), (alm, alm_len), null_mut()) }
 }
 
 /// `wavemoth_points_adjoint_gradient` on arrays of single precision.
@@ -163,5 +181,5 @@ pub unsafe extern "C" fn wavemoth_points_adjoint_gradient_f32(
     alm_len: usize,
 ) -> Status {
     // SAFETY: the crate's contract.
-    unsafe { backward(points, (values, values_len), (alm, alm_len), PointsPlan::adjoint_gradient) }
+    unsafe { apply(points, Transform::GRADIENT.adjoint(), (values, values_len), (alm, alm_len), null_mut()) }
 }

@@ -6,11 +6,11 @@ use std::mem::MaybeUninit;
 use wavemoth_core::{Complex, Real, Rotation, RotationPlan};
 use wavemoth_store::Result;
 
+use crate::apply::{Complex32, Complex64};
 use crate::options::Options;
 use crate::plan::Plan;
 use crate::pointers::{Array, create, destroy, required, text};
 use crate::status::{Status, guard};
-use crate::transforms::{Complex32, Complex64};
 
 /// Rotates coefficients of one lmax, by any angles. Threads can share it.
 pub struct Rotator {

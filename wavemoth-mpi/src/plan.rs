@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use wavemoth_core::{
-    AlmLayout, Analysis, Complex, Convergence, DistributedPlan, Grid, Placement, Real, Weights,
+    AlmLayout, Analysis, ArrayMut, ArrayRef, Complex, Convergence, DistributedPlan, FieldShape, Grid,
+    Placement, Real, Transform, Weights,
 };
 use wavemoth_store::{Manifest, Note};
 
@@ -23,27 +24,49 @@ pub struct RankPlan {
 }
 
 impl RankPlan {
-    /// See [`Plan::synthesis`](wavemoth_core::Plan::synthesis).
+    /// Runs this rank's part of any transform, such as a gradient, as
+    /// [`Plan::apply`](wavemoth_core::Plan::apply) runs the whole.
+    pub fn apply<'a>(
+        &self,
+        transform: Transform,
+        input: impl Into<ArrayRef<'a>>,
+        output: impl Into<ArrayMut<'a>>,
+    ) -> Result<Vec<Convergence>> {
+        self.ranks.check_same("the transform", format!("{transform:?}"))?;
+        // Only the rank that knows the cause reports it.
+        let own = match self.part.apply(&self.ranks, transform, input, output) {
+            Err(wavemoth_core::Error::RankFailed { .. }) => Ok(None),
+            outcome => outcome.map(Some).map_err(Error::from),
+        };
+        Ok(self.ranks.agree(own)?.expect("the rank that failed has given its error"))
+    }
+
+    /// The shapes of this rank's part of one field of a transform's input and output.
+    pub fn shapes(&self, transform: Transform) -> Result<[FieldShape; 2]> {
+        Ok(self.part.shapes(transform)?)
+    }
+
+    /// This rank's part of [`Plan::synthesis`](wavemoth_core::Plan::synthesis).
     pub fn synthesis<A: Real, M: Real>(&self, alm: &[Complex<A>], map: &mut [M]) -> Result<()> {
-        self.run("synthesis", || self.part.synthesis(&self.ranks, alm, map))
+        self.apply(Transform::SYNTHESIS, alm, map).map(drop)
     }
 
-    /// See [`Plan::adjoint_synthesis`](wavemoth_core::Plan::adjoint_synthesis).
+    /// This rank's part of [`Plan::adjoint_synthesis`](wavemoth_core::Plan::adjoint_synthesis).
     pub fn adjoint_synthesis<M: Real, A: Real>(&self, map: &[M], alm: &mut [Complex<A>]) -> Result<()> {
-        self.run("adjoint", || self.part.adjoint_synthesis(&self.ranks, map, alm))
+        self.apply(Transform::SYNTHESIS.adjoint(), map, alm).map(drop)
     }
 
-    /// See [`Plan::analysis`](wavemoth_core::Plan::analysis). Every rank gets the same reports.
+    /// This rank's part of [`Plan::analysis`](wavemoth_core::Plan::analysis). Every rank gets the same reports.
     pub fn analysis<M: Real, A: Real>(
         &self,
         map: &[M],
         alm: &mut [Complex<A>],
         method: Analysis,
     ) -> Result<Vec<Convergence>> {
-        self.weighted_analysis(map, alm, method, Weights::None)
+        self.apply(Transform::analysis(method, Weights::None), map, alm)
     }
 
-    /// See [`Plan::weighted_analysis`](wavemoth_core::Plan::weighted_analysis). [`Weights::Pixels`]
+    /// This rank's part of [`Plan::weighted_analysis`](wavemoth_core::Plan::weighted_analysis). [`Weights::Pixels`]
     /// has the factors of this rank's pixels.
     pub fn weighted_analysis<M: Real, A: Real>(
         &self,
@@ -52,9 +75,7 @@ impl RankPlan {
         method: Analysis,
         weights: Weights,
     ) -> Result<Vec<Convergence>> {
-        let name =
-            format!("{method:?}{}", if matches!(weights, Weights::None) { "" } else { " with weights" });
-        self.run(&name, || self.part.weighted_analysis(&self.ranks, map, alm, method, weights))
+        self.apply(Transform::analysis(method, weights), map, alm)
     }
 
     /// This rank's orders, and their place in one component's coefficients.
@@ -67,7 +88,7 @@ impl RankPlan {
         self.part.rings()
     }
 
-    /// The same rings as ranges of a whole map's pixels, which this rank's maps hold one after
+    /// This rank's rings as ranges of a whole map's pixels, which this rank's maps hold one after
     /// another. On HEALPix there are two at most: a northern belt, and its mirror image.
     pub fn pixel_ranges(&self) -> Vec<Range<usize>> {
         let mut starts = vec![0];
@@ -111,15 +132,5 @@ impl RankPlan {
     /// What the user should be told, beside what the store's callback has received.
     pub fn notes(&self) -> &[Note] {
         &self.notes
-    }
-
-    fn run<T>(&self, name: &str, transform: impl FnOnce() -> wavemoth_core::Result<T>) -> Result<T> {
-        self.ranks.check_same("the transform", name)?;
-        // Only the rank that knows the cause reports it.
-        let own = match transform() {
-            Err(wavemoth_core::Error::RankFailed { .. }) => Ok(None),
-            outcome => outcome.map(Some).map_err(Error::from),
-        };
-        Ok(self.ranks.agree(own)?.expect("the rank that failed has given its error"))
     }
 }

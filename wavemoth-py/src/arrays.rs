@@ -1,46 +1,44 @@
 //! Contiguous numpy arrays of either precision, borrowed without a copy.
 
-use numpy::{Complex32, Complex64, PyReadonlyArray1, PyReadwriteArray1};
+use numpy::{Complex32, Complex64, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
+use wavemoth_core::{ArrayMut, ArrayRef};
 
-#[derive(FromPyObject)]
-pub enum AlmIn<'py> {
-    Double(PyReadonlyArray1<'py, Complex64>),
-    Single(PyReadonlyArray1<'py, Complex32>),
-}
+/// Defines an enum of the four kinds of array, and how each is borrowed from Python and lent to the core.
+macro_rules! any_array {
+    ($name:ident: $borrowed:ident by $borrow:ident, $lent:ident by $slice:ident) => {
+        pub enum $name<'py> {
+            Double($borrowed<'py, f64>),
+            Single($borrowed<'py, f32>),
+            ComplexDouble($borrowed<'py, Complex64>),
+            ComplexSingle($borrowed<'py, Complex32>),
+        }
 
-#[derive(FromPyObject)]
-pub enum AlmOut<'py> {
-    Double(PyReadwriteArray1<'py, Complex64>),
-    Single(PyReadwriteArray1<'py, Complex32>),
-}
+        impl<'py> $name<'py> {
+            /// A derived conversion would build an exception for each kind that it tries in vain.
+            pub fn of(array: &Bound<'py, PyAny>) -> PyResult<Self> {
+                Ok(if let Ok(array) = array.cast::<PyArray1<f64>>() {
+                    Self::Double(array.$borrow()?)
+                } else if let Ok(array) = array.cast::<PyArray1<Complex64>>() {
+                    Self::ComplexDouble(array.$borrow()?)
+                } else if let Ok(array) = array.cast::<PyArray1<f32>>() {
+                    Self::Single(array.$borrow()?)
+                } else {
+                    Self::ComplexSingle(array.cast::<PyArray1<Complex32>>()?.$borrow()?)
+                })
+            }
 
-#[derive(FromPyObject)]
-pub enum MapIn<'py> {
-    Double(PyReadonlyArray1<'py, f64>),
-    Single(PyReadonlyArray1<'py, f32>),
-}
-
-#[derive(FromPyObject)]
-pub enum MapOut<'py> {
-    Double(PyReadwriteArray1<'py, f64>),
-    Single(PyReadwriteArray1<'py, f32>),
-}
-
-/// Runs `$body` without the GIL, with both names bound to the slices of their arrays.
-macro_rules! detached {
-    ($py:ident, $input:ident: $In:ident, $output:ident: $Out:ident => $body:expr) => {
-        match ($input, $output) {
-            ($In::Double($input), $Out::Double(mut $output)) => detached!(@ $py, $input, $output, $body),
-            ($In::Double($input), $Out::Single(mut $output)) => detached!(@ $py, $input, $output, $body),
-            ($In::Single($input), $Out::Double(mut $output)) => detached!(@ $py, $input, $output, $body),
-            ($In::Single($input), $Out::Single(mut $output)) => detached!(@ $py, $input, $output, $body),
+            pub fn lend(&mut self) -> PyResult<$lent<'_>> {
+                Ok(match self {
+                    Self::Double(array) => array.$slice()?.into(),
+                    Self::Single(array) => array.$slice()?.into(),
+                    Self::ComplexDouble(array) => array.$slice()?.into(),
+                    Self::ComplexSingle(array) => array.$slice()?.into(),
+                })
+            }
         }
     };
-    (@ $py:ident, $input:ident, $output:ident, $body:expr) => {{
-        let ($input, $output) = ($input.as_slice()?, $output.as_slice_mut()?);
-        $crate::signals::detach($py, || $body)
-    }};
 }
 
-pub(crate) use detached;
+any_array!(Input: PyReadonlyArray1 by try_readonly, ArrayRef by as_slice);
+any_array!(Output: PyReadwriteArray1 by try_readwrite, ArrayMut by as_slice_mut);

@@ -14,6 +14,7 @@ mod rotation;
 mod signals;
 mod sky;
 mod store;
+mod transform;
 
 use std::ffi::OsString;
 
@@ -39,6 +40,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<plan::Plan>()?;
     module.add_class::<pixels::PixelWeights>()?;
     module.add_class::<points::Points>()?;
+    module.add_class::<transform::Transform>()?;
     module.add_class::<rotation::Rotation>()?;
     module.add_class::<rotation::RotationPlan>()?;
     module.add_function(wrap_pyfunction!(points::rings_for_points, module)?)?;

@@ -23,11 +23,12 @@ impl PixelWeights {
     }
 }
 
-/// Weights as an analysis takes them, with whether they are for pixels, and not for rings.
+/// Weights as an analysis takes them.
 #[derive(FromPyObject)]
 pub enum Factors<'py> {
+    Healpix(Bound<'py, PixelWeights>),
+    /// With whether they are for pixels, and not for rings.
     Array(PyReadonlyArray1<'py, f64>, bool),
-    Healpix(Bound<'py, PixelWeights>, #[allow(dead_code, reason = "it is part of the tuple")] bool),
 }
 
 impl Factors<'_> {
@@ -35,7 +36,7 @@ impl Factors<'_> {
         Ok(match self {
             Self::Array(values, true) => Weights::Pixels(values.as_slice()?),
             Self::Array(values, false) => Weights::Rings(values.as_slice()?),
-            Self::Healpix(table, _) => Weights::Healpix(&table.get().0),
+            Self::Healpix(table) => Weights::Healpix(&table.get().0),
         })
     }
 }

@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use numpy::{Complex64, PyReadonlyArray1, PyReadwriteArray1};
-use pyo3::exceptions::PyTypeError;
+use numpy::{Complex64, Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
-use wavemoth_core::{Analysis, Convergence, Outcome, Weights};
+use wavemoth_core::Real;
 use wavemoth_store::{Note, Origin, Prepared};
 
-use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
 use crate::manifest::Manifest;
-use crate::pixels::Factors;
+use crate::signals::detach;
+use crate::transform::{Report, Shape, Transform};
 
 #[pyclass(frozen, module = "wavemoth._native")]
 pub struct Plan(pub Shared);
@@ -32,37 +31,17 @@ impl From<Prepared> for Plan {
 
 #[pymethods]
 impl Plan {
-    fn synthesis(&self, py: Python<'_>, alm: AlmIn<'_>, maps: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, maps: MapOut => self.0.plan.synthesis(alm, maps))
-    }
-
-    fn adjoint_synthesis(&self, py: Python<'_>, maps: MapIn<'_>, alm: AlmOut<'_>) -> PyResult<()> {
-        detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.adjoint_synthesis(maps, alm))
-    }
-
-    fn synthesis_without_curl(&self, py: Python<'_>, alm: AlmIn<'_>, maps: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, maps: MapOut => self.0.plan.synthesis_without_curl(alm, maps))
-    }
-
-    fn adjoint_synthesis_without_curl(
+    fn apply(
         &self,
-        py: Python<'_>,
-        maps: MapIn<'_>,
-        alm: AlmOut<'_>,
-    ) -> PyResult<()> {
-        detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.adjoint_synthesis_without_curl(maps, alm))
+        transform: &Transform,
+        source: &Bound<'_, PyAny>,
+        target: &Bound<'_, PyAny>,
+    ) -> PyResult<Vec<Report>> {
+        transform.run(source, target, |transform, input, output| self.0.plan.apply(transform, input, output))
     }
 
-    fn adjoint_analysis(&self, py: Python<'_>, alm: AlmIn<'_>, maps: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, maps: MapOut => self.0.plan.adjoint_analysis(alm, maps))
-    }
-
-    fn gradient(&self, py: Python<'_>, alm: AlmIn<'_>, maps: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, maps: MapOut => self.0.plan.gradient(alm, maps))
-    }
-
-    fn adjoint_gradient(&self, py: Python<'_>, maps: MapIn<'_>, alm: AlmOut<'_>) -> PyResult<()> {
-        detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.adjoint_gradient(maps, alm))
+    fn shapes(&self, transform: &Transform) -> PyResult<[Shape; 2]> {
+        transform.shapes(|transform| self.0.plan.shapes(transform))
     }
 
     fn gram_product(
@@ -71,68 +50,20 @@ impl Plan {
         alm: PyReadonlyArray1<'_, Complex64>,
         mut product: PyReadwriteArray1<'_, Complex64>,
     ) -> PyResult<()> {
-        detached!(@ py, alm, product, self.0.plan.gram_product(alm, product))
+        let (alm, product) = (alm.as_slice()?, product.as_slice_mut()?);
+        detach(py, || self.0.plan.gram_product(alm, product))
     }
 
-    /// Least squares if there is a tolerance.
-    #[allow(clippy::too_many_arguments, reason = "they are the keywords of `Plan.analysis`")]
-    fn analysis(
+    fn weigh_on_finer_rings(
         &self,
-        py: Python<'_>,
-        maps: MapIn<'_>,
-        alm: AlmOut<'_>,
-        iterations: usize,
-        tolerance: Option<f64>,
-        measure_residual: bool,
-        factors: Option<Factors<'_>>,
-        unseen_as_zero: bool,
-    ) -> PyResult<Vec<Report>> {
-        let weights = factors.as_ref().map_or(Ok(Weights::None), Factors::weights)?;
-        let method = tolerance.map_or_else(Analysis::default, Analysis::least_squares);
-        let method = method
-            .max_iterations(iterations)
-            .measure_residual(measure_residual)
-            .unseen_as_zero(unseen_as_zero);
-        let reports = detached!(py, maps: MapIn, alm: AlmOut => self.0.plan.weighted_analysis(maps, alm, method, weights))?;
-        Ok(reports.iter().map(report).collect())
-    }
-
-    fn weigh_on_finer_rings(&self, py: Python<'_>, maps: MapOut<'_>, fine_rings: usize) -> PyResult<()> {
-        let plan = &self.0.plan;
-        match maps {
-            MapOut::Double(mut maps) => {
-                let maps = maps.as_slice_mut()?;
-                crate::signals::detach(py, || plan.weigh_on_finer_rings(maps, fine_rings))
-            }
-            MapOut::Single(mut maps) => {
-                let maps = maps.as_slice_mut()?;
-                crate::signals::detach(py, || plan.weigh_on_finer_rings(maps, fine_rings))
-            }
-        }
-    }
-
-    fn weigh_copy_on_finer_rings(
-        &self,
-        py: Python<'_>,
-        source: MapIn<'_>,
-        maps: MapOut<'_>,
+        source: Option<&Bound<'_, PyAny>>,
+        maps: &Bound<'_, PyAny>,
         fine_rings: usize,
     ) -> PyResult<()> {
-        let plan = &self.0.plan;
-        match (source, maps) {
-            (MapIn::Double(source), MapOut::Double(mut maps)) => {
-                detached!(@ py, source, maps, plan.weigh_copy_on_finer_rings(source, maps, fine_rings))
-            }
-            (MapIn::Single(source), MapOut::Single(mut maps)) => {
-                detached!(@ py, source, maps, plan.weigh_copy_on_finer_rings(source, maps, fine_rings))
-            }
-            _ => Err(PyTypeError::new_err("a copy must have the precision of its source")),
+        match maps.cast::<PyArray1<f32>>() {
+            Ok(maps) => self.weigh(source, maps, fine_rings),
+            Err(_) => self.weigh(source, maps.cast::<PyArray1<f64>>()?, fine_rings),
         }
-    }
-
-    #[getter]
-    fn coefficient_count(&self) -> usize {
-        self.0.plan.layout().len()
     }
 
     #[getter]
@@ -170,15 +101,17 @@ impl Plan {
     }
 }
 
-/// The fields of `wavemoth.Convergence`.
-pub type Report = (&'static str, usize, Option<f64>, bool);
-
-pub fn report(found: &Convergence) -> Report {
-    let outcome = match found.outcome() {
-        Outcome::Converged => "converged",
-        Outcome::Stalled => "stalled",
-        Outcome::Diverged => "diverged",
-        _ => "completed",
-    };
-    (outcome, found.iterations(), found.residual(), found.is_ill_posed())
+impl Plan {
+    fn weigh<M: Real + Element>(
+        &self,
+        source: Option<&Bound<'_, PyAny>>,
+        maps: &Bound<'_, PyArray1<M>>,
+        fine_rings: usize,
+    ) -> PyResult<()> {
+        let source = source.map(|source| source.extract::<PyReadonlyArray1<M>>()).transpose()?;
+        let (py, mut maps) = (maps.py(), maps.try_readwrite()?);
+        let (source, maps) =
+            (source.as_ref().map(|source| source.as_slice()).transpose()?, maps.as_slice_mut()?);
+        detach(py, || self.0.plan.weigh_on_finer_rings(source, maps, fine_rings))
+    }
 }

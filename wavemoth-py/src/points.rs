@@ -1,14 +1,14 @@
 //! Transforms at any points.
 
-use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use wavemoth_core::PointsPlan;
 
-use crate::arrays::{AlmIn, AlmOut, MapIn, MapOut, detached};
+use crate::arrays::Input;
 use crate::error::exception;
-use crate::plan::{Plan, Report, report};
+use crate::plan::Plan;
 use crate::signals::detach;
+use crate::transform::{Report, Shape, Transform};
 
 /// The rings and the pixels in each of the Fejér grid that points and rotations take.
 #[pyfunction]
@@ -27,15 +27,15 @@ impl Points {
         PointsPlan::new(rings.0.plan.clone(), epsilon).map(Self).map_err(exception)
     }
 
-    /// The same plan with these points. Transforms that are running keep theirs.
-    fn at(&self, py: Python<'_>, theta: MapIn<'_>, phi: MapIn<'_>) -> PyResult<Self> {
+    /// A copy of the plan with these points. Transforms that are running keep theirs.
+    fn at(&self, py: Python<'_>, theta: &Bound<'_, PyAny>, phi: &Bound<'_, PyAny>) -> PyResult<Self> {
         let mut plan = self.0.clone();
-        match (theta, phi) {
-            (MapIn::Double(theta), MapIn::Double(phi)) => {
+        match (Input::of(theta)?, Input::of(phi)?) {
+            (Input::Double(theta), Input::Double(phi)) => {
                 let (theta, phi) = (theta.as_slice()?, phi.as_slice()?);
                 detach(py, || plan.set_points(theta, phi))?;
             }
-            (MapIn::Single(theta), MapIn::Single(phi)) => {
+            (Input::Single(theta), Input::Single(phi)) => {
                 let (theta, phi) = (theta.as_slice()?, phi.as_slice()?);
                 detach(py, || plan.set_points(theta, phi))?;
             }
@@ -44,48 +44,16 @@ impl Points {
         Ok(Self(plan))
     }
 
-    fn synthesis(&self, py: Python<'_>, alm: AlmIn<'_>, values: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, values: MapOut => self.0.synthesis(alm, values))
-    }
-
-    fn adjoint_synthesis(&self, py: Python<'_>, values: MapIn<'_>, alm: AlmOut<'_>) -> PyResult<()> {
-        detached!(py, values: MapIn, alm: AlmOut => self.0.adjoint_synthesis(values, alm))
-    }
-
-    fn synthesis_without_curl(&self, py: Python<'_>, alm: AlmIn<'_>, values: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, values: MapOut => self.0.synthesis_without_curl(alm, values))
-    }
-
-    fn adjoint_synthesis_without_curl(
+    fn apply(
         &self,
-        py: Python<'_>,
-        values: MapIn<'_>,
-        alm: AlmOut<'_>,
-    ) -> PyResult<()> {
-        detached!(py, values: MapIn, alm: AlmOut => self.0.adjoint_synthesis_without_curl(values, alm))
-    }
-
-    fn gradient(&self, py: Python<'_>, alm: AlmIn<'_>, values: MapOut<'_>) -> PyResult<()> {
-        detached!(py, alm: AlmIn, values: MapOut => self.0.gradient(alm, values))
-    }
-
-    fn adjoint_gradient(&self, py: Python<'_>, values: MapIn<'_>, alm: AlmOut<'_>) -> PyResult<()> {
-        detached!(py, values: MapIn, alm: AlmOut => self.0.adjoint_gradient(values, alm))
-    }
-
-    fn least_squares(
-        &self,
-        py: Python<'_>,
-        values: MapIn<'_>,
-        alm: AlmOut<'_>,
-        weights: Option<PyReadonlyArray1<'_, f64>>,
-        tolerance: f64,
-        iterations: usize,
+        transform: &Transform,
+        source: &Bound<'_, PyAny>,
+        target: &Bound<'_, PyAny>,
     ) -> PyResult<Vec<Report>> {
-        let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
-        let reports = detached!(py, values: MapIn, alm: AlmOut => {
-            self.0.least_squares(values, alm, weights, tolerance, iterations)
-        })?;
-        Ok(reports.iter().map(report).collect())
+        transform.run(source, target, |transform, input, output| self.0.apply(transform, input, output))
+    }
+
+    fn shapes(&self, transform: &Transform) -> PyResult<[Shape; 2]> {
+        transform.shapes(|transform| self.0.shapes(transform))
     }
 }

@@ -1,8 +1,9 @@
 //! Rotation of coefficients.
 
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use crate::arrays::AlmOut;
+use crate::arrays::Output;
 use crate::error::exception;
 use crate::plan::Plan;
 use crate::signals::detach;
@@ -45,16 +46,17 @@ impl RotationPlan {
         wavemoth_core::RotationPlan::new(rings.0.plan.clone()).map(Self).map_err(exception)
     }
 
-    fn rotate(&self, py: Python<'_>, rotation: &Rotation, alm: AlmOut<'_>) -> PyResult<()> {
-        match alm {
-            AlmOut::Double(mut alm) => {
+    fn rotate(&self, py: Python<'_>, rotation: &Rotation, alm: &Bound<'_, PyAny>) -> PyResult<()> {
+        match Output::of(alm)? {
+            Output::ComplexDouble(mut alm) => {
                 let alm = alm.as_slice_mut()?;
                 detach(py, || self.0.rotate(rotation.0, alm))
             }
-            AlmOut::Single(mut alm) => {
+            Output::ComplexSingle(mut alm) => {
                 let alm = alm.as_slice_mut()?;
                 detach(py, || self.0.rotate(rotation.0, alm))
             }
+            _ => Err(PyTypeError::new_err("alm must be complex")),
         }
     }
 }
