@@ -6,7 +6,7 @@ use serde::Deserialize;
 use wavemoth_core::{Grid, Ring};
 
 use crate::error::{Error, Result};
-use crate::support::text::read_toml;
+use crate::support::text::{parse_toml, read_text};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,9 +21,9 @@ struct RingsFile {
 #[serde(rename_all = "lowercase")]
 enum Unit {
     #[default]
-    #[serde(alias = "rad")]
+    #[serde(alias = "rad", alias = "radian")]
     Radians,
-    #[serde(alias = "deg")]
+    #[serde(alias = "deg", alias = "degree")]
     Degrees,
 }
 
@@ -39,7 +39,7 @@ struct RingTable {
     weight: Option<f64>,
 }
 
-/// Reads a grid from a TOML file of rings, in the order in which a map holds them.
+/// Reads a grid from a TOML file of rings, in the order in which a map holds them. Words can be in any case.
 ///
 /// ```toml
 /// unit = "degrees"         # of the angles; "radians" if omitted
@@ -52,7 +52,8 @@ struct RingTable {
 /// ```
 pub fn read_rings(path: impl AsRef<Path>) -> Result<Grid> {
     let path = path.as_ref();
-    let file: RingsFile = read_toml(path)?;
+    let text = read_text(path)?.to_ascii_lowercase();
+    let file: RingsFile = parse_toml(&text).map_err(|cause| Error::malformed(path.display(), cause))?;
     let radians = |angle: f64| match file.unit {
         Unit::Radians => angle,
         Unit::Degrees => angle.to_radians(),
