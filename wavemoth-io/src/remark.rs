@@ -51,6 +51,8 @@ pub enum Remark {
         /// The nside read.
         to: usize,
     },
+    /// The header says that the values are multiplied by weights, which were not divided out.
+    Weighted,
 }
 
 /// How the assumption of C_l or D_l begins.
@@ -68,7 +70,14 @@ impl Remark {
 
     /// Whether the result may not be what the user meant. Other remarks only inform.
     pub fn is_warning(&self) -> bool {
-        matches!(self, Self::AssumedRing | Self::IauWithoutU | Self::MissingPixels { .. } | Self::Assumed(_))
+        matches!(
+            self,
+            Self::AssumedRing
+                | Self::IauWithoutU
+                | Self::Weighted
+                | Self::MissingPixels { .. }
+                | Self::Assumed(_)
+        )
     }
 }
 
@@ -85,6 +94,11 @@ impl fmt::Display for Remark {
             Self::IauWithoutU => {
                 write!(f, "POLCCONV is IAU, but no column is named as U: no sign was flipped")
             }
+            Self::Weighted => write!(
+                f,
+                "the map is weighted (WEIGHTED = T), so the result is that of the sky times its weights; \
+                 for the sky's own, remove the weights with the software that made the map"
+            ),
             Self::FieldsUsed { used, unused } => {
                 write!(f, "using {}", used.join(", "))?;
                 if !unused.is_empty() {

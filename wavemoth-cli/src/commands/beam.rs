@@ -16,9 +16,12 @@ pub struct BeamOptions {
     /// Full width at half maximum of a Gaussian beam, with its unit: 1deg, 5arcmin, 30arcsec, 0.01rad
     #[arg(long, value_name = "ANGLE", value_parser = angle, allow_hyphen_values = true)]
     fwhm: Option<f64>,
-    /// A beam or pixel window b_l, as FITS, text or .npy; can be repeated
+    /// A beam or pixel window b_l, as FITS, text or .npy; can be repeated. FILE[NAME] chooses an extension
     #[arg(long, visible_alias = "window", value_name = "FILE")]
     beam: Vec<PathBuf>,
+    /// Divide each --beam by its value at l = 0, as for one that is given in steradians
+    #[arg(long, alias = "normalize-beam", requires = "beam")]
+    normalise_beam: bool,
 }
 
 /// The product of all windows, for each field.
@@ -40,15 +43,7 @@ impl BeamOptions {
                     path.display()
                 ));
             }
-            // Nothing else tells a window from a power spectrum.
-            let peak =
-                window.factors(Role::Intensity).iter().fold(0.0, |peak, factor| factor.abs().max(peak));
-            if !(0.5..=2.0).contains(&peak) {
-                session.console.warn(format_args!(
-                    "{}: its largest factor is {peak:.2e}, where a beam's is 1; check that it is no power spectrum",
-                    path.display()
-                ));
-            }
+            let norm = self.norm(session, &window)?;
             if window.lmax() < lmax {
                 let (path, last) = (path.display(), window.lmax());
                 return Err(failed!(
@@ -56,10 +51,36 @@ impl BeamOptions {
                 ));
             }
             for (product, role) in products.iter_mut().zip(fields.harmonic_roles()) {
-                product.iter_mut().zip(window.factors(role)).for_each(|(product, factor)| *product *= factor);
+                product
+                    .iter_mut()
+                    .zip(window.factors(role))
+                    .for_each(|(product, factor)| *product *= factor / norm);
             }
         }
         Ok(Beam(products))
+    }
+
+    /// What to divide a window by. Warns of one that is applied though it is not normalised.
+    fn norm(&self, session: &Session, window: &Window) -> Result<f64> {
+        let (path, factors) = (window.path().display(), window.factors(Role::Intensity));
+        let peak = factors.iter().fold(0.0, |peak, factor| factor.abs().max(peak));
+        // A filter that removes the monopole is normalised at its peak.
+        let level = if factors[0].abs() >= 0.5 * peak { factors[0] } else { peak };
+        if self.normalise_beam {
+            if level == 0.0 {
+                return Err(failed!("{path}: the window is zero everywhere; leave out --normalise-beam"));
+            }
+            session.console.note(format_args!("{path}: dividing the window by {level:.6e}"));
+            return Ok(level);
+        }
+        if (level - 1.0).abs().min((peak - 1.0).abs()) > 0.01 {
+            // Nothing else tells a window from a power spectrum.
+            session.console.warn(format_args!(
+                "{path}: it is not normalised, and scales the map by {level:.3e} where a beam has 1; \
+                 check that it is no power spectrum, and add --normalise-beam if it is a beam"
+            ));
+        }
+        Ok(1.0)
     }
 
     pub fn record(&self, mut metadata: Metadata) -> Metadata {

@@ -67,6 +67,7 @@ impl Plot {
         }
         let first = match &input {
             Input::Map(file) => file.select(&Default::default())?.fields()[0].name().to_owned(),
+            Input::Car(file) => file.select(&Default::default())?.fields()[0].name().to_owned(),
             _ => "0".into(),
         };
         let fields = FieldOptions { field: self.field.clone().or(Some(first)), spin: Some(0) };

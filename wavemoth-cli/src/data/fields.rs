@@ -63,6 +63,20 @@ impl Fields {
         Self { list, axes, coordinates: coordinates.map(Into::into) }
     }
 
+    /// The fields of a map, where those named E and B are scalars.
+    pub fn of_map(chosen: Vec<&wavemoth_io::Field>, coordinates: Option<&str>) -> Self {
+        let field = |field: &wavemoth_io::Field| Field {
+            role: field.role().filter(|role| !matches!(role, Role::E | Role::B)),
+            ..field.into()
+        };
+        Self::new(chosen.into_iter().map(field).collect(), coordinates)
+    }
+
+    /// The positions of the fields that are U, since each is the second of a pair of spin 2.
+    pub fn positions_of_u(&self) -> impl Iterator<Item = usize> {
+        self.groups().filter(|(spin, _)| *spin == 2).flat_map(|(_, rows)| rows.skip(1).step_by(2))
+    }
+
     /// Gives the fields their spins: as `--spin` says, else by their roles. `recorded` is the SPIN
     /// card of a file that we wrote.
     pub fn pair_up(

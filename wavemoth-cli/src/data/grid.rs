@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::path::Path;
 
 use wavemoth_core::{AlmLayout, Grid, GridKind};
-use wavemoth_io::{CarFile, CarGeometry, Input};
+use wavemoth_io::{CarGeometry, Input, NpyFile};
 
 use super::car::{is_fits, rule_of};
 use super::shape::{GridShape, RULES};
@@ -43,19 +43,19 @@ impl GridOptions {
     }
 
     /// The grid of a CAR map, which its header settles.
-    pub fn for_car_file(&self, file: &CarFile) -> Result<GridShape> {
+    pub fn for_car_file(&self, file: &Path, geometry: &CarGeometry) -> Result<GridShape> {
         let is_named = match self.family()? {
             Family::Healpix => self.grid.is_some() || self.nside.is_some() || self.nest,
-            Family::Rectangular(rule) => rule != rule_of(file.geometry()) && !self.is_car(),
+            Family::Rectangular(rule) => rule != rule_of(geometry) && !self.is_car(),
             Family::Rings(_) | Family::Car(_) => true,
         };
         if is_named || self.rings.or(self.ring_pixels).is_some() || self.resolution.is_some() {
             return Err(usage!(
                 "{}: its header gives its grid; leave out --grid and its sizes",
-                file.path().display()
+                file.display()
             ));
         }
-        Ok(GridShape::Car(file.geometry().clone()))
+        Ok(GridShape::Car(geometry.clone()))
     }
 
     /// The coordinates of the CAR map that `--grid` names.
@@ -81,6 +81,18 @@ impl GridOptions {
             (Family::Healpix, asked) => self.healpix(asked),
             _ => Err(usage!("{file}: it is a HEALPix map; leave out --grid")),
         }
+    }
+
+    /// Whether an array's rings have a last pixel at 360 degrees, which is no part of the grid.
+    pub fn is_closed(&self, file: &NpyFile) -> Result<bool> {
+        let (Family::Rectangular(_), Some(&width)) = (self.family()?, file.shape().last()) else {
+            return Ok(false);
+        };
+        let by_resolution = self.resolution.map(|resolution| (TAU / resolution).round() as usize);
+        Ok(match by_resolution.or(self.ring_pixels) {
+            Some(stated) => stated == width - 1 && file.repeats_first_column(true)?,
+            None => file.repeats_first_column(false)?,
+        })
     }
 
     /// The grid of an array, and how many of its last axes run over pixels.

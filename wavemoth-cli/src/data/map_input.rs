@@ -77,7 +77,18 @@ impl MapInput {
             Input::Car(file) => Self::from_car(session, file, options, grid),
             Input::Array(file) if !file.is_complex() => {
                 NpyRows::check_filled(&file)?;
-                let (shape, own_axes) = grid.for_array(file.path(), file.shape(), lmax)?;
+                let (is_closed, mut axes) = (grid.is_closed(&file)?, file.shape().to_vec());
+                let width = axes.pop().unwrap_or(1);
+                axes.push(width - usize::from(is_closed));
+                let (shape, own_axes) = grid.for_array(file.path(), &axes, lmax)?;
+                if is_closed && grid.ring_pixels.is_none() && grid.resolution.is_none() {
+                    session.console.warn(format_args!(
+                        "{}: leaving out its last column, which repeats the first as if at 360 degrees; \
+                         --ring-pixels {} confirms that, and --ring-pixels {width} keeps it",
+                        file.path().display(),
+                        width - 1
+                    ));
+                }
                 session
                     .console
                     .note(format_args!("{}: reading it as a map ({shape})", file.path().display()));
@@ -91,7 +102,7 @@ impl MapInput {
                     fields,
                     precision,
                     averaging: is_finer.then_some(Gaps::Skip),
-                    source: MapSource::Npy(rows.into()),
+                    source: MapSource::Npy(NpyRows { is_closed, ..rows }.into()),
                 })
             }
             Input::Array(_) => {
@@ -132,8 +143,9 @@ impl MapInput {
         } else {
             exact_precision(chosen.iter().map(|field| field.stored_as()))
         };
-        let fields = Fields::new(chosen.into_iter().map(Into::into).collect(), file.coordinates());
+        let fields = Fields::of_map(chosen, file.coordinates());
         let fields = fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
+        let selection = selection.with_u_at(fields.positions_of_u());
         Ok(Self { source: MapSource::Fits(file.into(), selection), shape, fields, precision, averaging })
     }
 
@@ -143,12 +155,16 @@ impl MapInput {
         options: &FieldOptions,
         grid: &GridOptions,
     ) -> Result<Self> {
-        let (shape, selection) =
-            (grid.for_car_file(&file)?, options.selection(file.fields(), file.header_value("SPIN")));
-        let chosen = file.select(&selection)?.fields();
+        // Further images, such as weights, are no part of a pair.
+        let all = file.select(&Selection::all()).map(|all| all.fields()).unwrap_or_default();
+        let held: Vec<_> = all.into_iter().cloned().collect();
+        let selection = options.selection(&held, file.header_value("SPIN"));
+        let reader = file.select(&selection)?;
+        let (shape, chosen) = (grid.for_car_file(file.path(), reader.geometry())?, reader.fields());
         let precision = exact_precision(chosen.iter().map(|field| field.stored_as()));
-        let fields = Fields::new(chosen.into_iter().map(Into::into).collect(), file.coordinates());
+        let fields = Fields::of_map(chosen, file.coordinates());
         let fields = fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
+        let selection = selection.with_u_at(fields.positions_of_u());
         Ok(Self { source: MapSource::Car(file.into(), selection), shape, fields, precision, averaging: None })
     }
 
@@ -192,11 +208,12 @@ impl MapInput {
     }
 
     pub fn extent(&self) -> Extent {
-        self.extent_of(self.fields.len())
+        Extent::real(self.fields.len(), self.shape.pixels(), self.precision)
     }
 
-    fn extent_of(&self, fields: usize) -> Extent {
-        Extent::real(fields, self.shape.pixels(), self.precision)
+    /// That of all the fields in an array, as it holds them.
+    fn whole_extent(&self, rows: &NpyRows) -> Extent {
+        Extent::real(rows.held, rows.file.value_count() as usize / rows.held, self.precision)
     }
 
     /// The memory that reading takes, with a bit for each pixel that could be missing.
@@ -204,7 +221,7 @@ impl MapInput {
         let whole = match &self.source {
             // A sum and a count for each value.
             _ if self.averaging.is_some() => 2 * self.extent().bytes(),
-            MapSource::Npy(rows) if !rows.is_whole() => self.extent_of(rows.held).bytes(),
+            MapSource::Npy(rows) if !rows.is_whole() => self.whole_extent(rows).bytes(),
             _ => 0,
         };
         (self.extent().bytes() + whole) / 32 * 33
@@ -237,12 +254,24 @@ impl MapInput {
                 typed!(values => M, rows.file.read_map_into::<M>(values.all_mut(), rows.held))?
             }
             (MapSource::Npy(rows), None) => {
-                let mut whole = self.extent_of(rows.held).allocate()?;
+                let mut whole = self.whole_extent(rows).allocate()?;
                 let report = typed!(whole => M, rows.file.read_map_into::<M>(whole.all_mut(), rows.held))?;
+                // Each run of pixels is followed by one that is left out, if the rings are closed.
+                let pixels = self.shape.pixels();
+                let run = if rows.is_closed { *self.shape.axes().last().unwrap_or(&1) } else { pixels };
+                let held_run = run + usize::from(rows.is_closed);
+                let mut missing = Vec::new();
                 for (to, &from) in rows.chosen.iter().enumerate() {
-                    values.row_mut::<u8>(to).copy_from_slice(whole.row(from));
+                    typed!(values => M, {
+                        let runs = values.row_mut::<M>(to).chunks_mut(run).zip(whole.row::<M>(from).chunks(held_run));
+                        runs.for_each(|(own, held)| own.copy_from_slice(&held[..run]));
+                    });
+                    let mask = &report.missing()[from];
+                    missing.push(match rows.is_closed {
+                        true => PixelMask::from_fn(pixels, |pixel| mask.is_missing(pixel + pixel / run)),
+                        false => mask.clone(),
+                    });
                 }
-                let missing = rows.chosen.iter().map(|&row| report.missing()[row].clone()).collect();
                 return Ok((Map { values, missing }, report.remarks().into()));
             }
         };

@@ -15,6 +15,8 @@ pub struct NpyRows {
     /// How many fields the file holds.
     pub held: usize,
     pub chosen: Vec<usize>,
+    /// Whether each ring of a map ends with its first pixel again.
+    pub is_closed: bool,
 }
 
 impl NpyRows {
@@ -68,7 +70,7 @@ impl NpyRows {
             }
         }
         let fields = fields.pair_up(options, None, file.path(), console)?;
-        Ok((Self { file, held, chosen }, fields))
+        Ok((Self { file, held, chosen, is_closed: false }, fields))
     }
 
     /// Refuses an array without values, which has no fields and no grid.
@@ -83,8 +85,9 @@ impl NpyRows {
         Ok(())
     }
 
+    /// Whether all that the file holds is read.
     pub fn is_whole(&self) -> bool {
-        self.chosen.iter().copied().eq(0..self.held)
+        self.chosen.iter().copied().eq(0..self.held) && !self.is_closed
     }
 
     pub fn precision(&self) -> Precision {

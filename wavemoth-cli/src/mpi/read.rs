@@ -28,7 +28,7 @@ impl MapInput {
         let has_random_access = match &self.source {
             MapSource::Fits(file, _) => file.has_random_access(),
             MapSource::Car(..) => false,
-            MapSource::Npy(rows) => rows.file.has_random_access(),
+            MapSource::Npy(rows) => rows.file.has_random_access() && !rows.is_closed,
         };
         has_random_access && !self.shape.is_nested() && !self.is_averaged()
     }

@@ -31,6 +31,17 @@ pub(super) struct Axis {
     pub step: f64,
 }
 
+impl Axis {
+    /// The rows of a latitude axis that do not lie beyond a pole, if there are any, and how many precede them.
+    pub fn between_poles(self) -> Option<(Self, usize)> {
+        let (equator, reach) = (self.reference_pixel - 1.0, 90.0 / self.step.abs() + SLACK);
+        let first = (equator - reach).ceil().max(0.0);
+        let end = ((equator + reach).floor() + 1.0).min(self.length as f64);
+        let (length, reference_pixel) = ((end - first) as usize, self.reference_pixel - first);
+        (length > 0).then_some((Self { length, reference_pixel, ..self }, first as usize))
+    }
+}
+
 /// The pixels of a CAR image: a grid of the whole sphere, and the part of it that the image has.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CarGeometry {

@@ -5,10 +5,12 @@
 
 mod cards;
 mod geometry;
+mod layer;
 mod read;
+mod rows;
 mod write;
 
-pub(crate) use cards::geometry_of;
 pub use geometry::{CarGeometry, CarRings};
+pub(crate) use read::FirstImage;
 pub use read::{CarFile, CarReader};
 pub use write::CarWriter;

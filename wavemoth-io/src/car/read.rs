@@ -1,29 +1,29 @@
-//! Streams the planes of a CAR image onto the whole sphere.
+//! The CAR images of a file, and the choice among their planes.
 
 use super::CarGeometry;
-use super::cards::coordinates_of;
+use super::cards::has_axes;
+use super::layer::Layer;
+use super::rows::{Plane, clear_outside};
 use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::field::fields_used;
-use crate::fits::{Fits, Header, Image, ImageReader};
-use crate::mask::PixelRule;
+use crate::field::{Convention, assign_stokes_roles, fields_used};
+use crate::fits::Fits;
 use crate::number::zeros;
-use crate::parallel::{self, lock};
 use crate::source::Source;
-use crate::{Compression, Field, MapReport, PixelMask, Real, Remark, Role, Selection};
+use crate::{Compression, Field, MapReport, Real, Remark, Role, Selection};
+use std::collections::HashSet;
 use std::path::Path;
-use std::sync::Mutex;
 
-const MOST_PLANES: u64 = 1 << 16;
+const POLARISATION: [Role; 2] = [Role::Q, Role::U];
 
 /// An open map in the CAR projection, of which no value has been read.
 #[derive(Debug)]
 pub struct CarFile {
     source: Source,
-    image: Image,
-    primary: Header,
-    geometry: CarGeometry,
+    fits: Fits,
+    layers: Vec<Layer>,
     fields: Vec<Field>,
-    is_iau: bool,
+    /// The layer of each of `fields`, and its plane there.
+    places: Vec<[usize; 2]>,
     remarks: Vec<Remark>,
 }
 
@@ -35,85 +35,64 @@ pub struct CarFile {
 pub struct CarReader<'a> {
     file: &'a CarFile,
     chosen: Vec<usize>,
+    /// The factor for each of them that is U.
+    signs: Vec<Option<f64>>,
     threads: usize,
 }
 
-/// The further axis that is labelled as Stokes parameters, counted from 1.
-fn stokes_axis(image: &Image) -> Option<usize> {
-    (3..=image.axes.len()).find(|n| image.header.word(&format!("CTYPE{n}")).as_deref() == Some("STOKES"))
-}
+/// The first CAR image of a file, from which [`CarFile::new`] goes on.
+pub(crate) struct FirstImage(Layer);
 
-/// By a card of ours, else by a Stokes axis; else, as in pixell, a third axis of three is I, Q, U.
-fn plane_name(image: &Image, plane: u64, planes: u64) -> Fallible<String> {
-    let header = &image.header;
-    if let Some(name) = header.text(&format!("FIELD{}", plane + 1)) {
-        return Ok(name.into());
+impl FirstImage {
+    /// `None` if no image has axes, and a phrase for the first that has if none is a CAR map.
+    pub fn find(fits: &Fits) -> Fallible<Option<std::result::Result<Self, &'static str>>> {
+        let inherits = has_axes(&fits.primary) && fits.images.first().is_some_and(|image| image.number > 0);
+        let mut refusal = None;
+        for (index, image) in fits.images.iter().enumerate() {
+            if has_axes(&image.header) || (inherits && image.axes.len() > 1) {
+                match Layer::new(fits, index, None)? {
+                    Ok(layer) => return Ok(Some(Ok(Self(layer)))),
+                    Err(description) => refusal = refusal.or(Some(Err(description))),
+                }
+            }
+        }
+        Ok(refusal)
     }
-    let Some(n) = stokes_axis(image).or((image.axes.get(2) == Some(&3)).then_some(3)) else {
-        let name = header.extension_name().unwrap_or("IMAGE");
-        return Ok(if planes == 1 { name.into() } else { format!("{name}_{plane}") });
-    };
-    let (stride, length) = (image.axes[2..n - 1].iter().product::<u64>(), image.axes[n - 1]);
-    let card = |key: &str| -> Fallible<f64> {
-        Ok(header.real(&format!("{key}{n}"))?.filter(|_| stokes_axis(image).is_some()).unwrap_or(1.0))
-    };
-    let code = card("CRVAL")? + ((plane / stride % length + 1) as f64 - card("CRPIX")?) * card("CDELT")?;
-    let letter = ["I", "Q", "U", "V"].into_iter().zip(1..).find(|&(_, own)| f64::from(own) == code.round());
-    let (name, sky) =
-        (letter.map_or("STOKES", |(letter, _)| letter), plane / (stride * length) * stride + plane % stride);
-    Ok(match letter {
-        Some(_) if planes == length => name.into(),
-        Some(_) => format!("{name}_{sky}"),
-        None => format!("{name}_{plane}"),
-    })
 }
 
 impl CarFile {
-    /// The first image of `fits`, which has this geometry.
-    pub(crate) fn new(source: Source, mut fits: Fits, geometry: CarGeometry) -> Fallible<Self> {
-        let others =
-            fits.images.drain(1..).map(|image| Remark::Ignored(format!("extension {}", image.number)));
-        let (mut remarks, image) = (others.collect::<Vec<_>>(), fits.images.remove(0));
-        let planes = image.axes[2..].iter().fold(1, |product: u64, &axis| product.saturating_mul(axis));
-        if !(1..=MOST_PLANES).contains(&planes) {
-            return Err(fault!(Limit, "the image has {planes} planes, and 1 to {MOST_PLANES} are read"));
-        }
-        let field = |plane| -> Fallible<Field> {
-            let name = plane_name(&image, plane, planes)?;
-            Ok(Field {
-                role: Role::from_name(name.trim_end_matches(|c: char| c.is_ascii_digit())),
-                name,
-                extension: None,
-                unit: image.header.text("BUNIT").map(Into::into),
-                stored_as: image.stored_as()?,
-            })
-        };
-        let fields = (0..planes).map(field).collect::<Fallible<Vec<_>>>()?;
-        let has_u = fields.iter().any(|field| field.role == Some(Role::U));
-        let stated =
-            ["POLCCONV", "POLCONV"].iter().find_map(|key| image.header.word(key).or(fits.primary.word(key)));
-        let is_iau = match stated.as_deref() {
-            Some("IAU") => true,
-            None if has_u && stokes_axis(&image).is_some() => {
-                remarks.push(Remark::Assumed(
-                    "the IAU convention for a STOKES axis without POLCCONV, as pixell does".into(),
-                ));
-                true
+    /// The planes of the first CAR image, and of the later ones in the same coordinates.
+    pub(crate) fn new(source: Source, fits: Fits, FirstImage(first): FirstImage) -> Self {
+        let (start, mut layers, mut remarks) = (first.image, vec![first], Vec::new());
+        for (index, image) in fits.images.iter().enumerate().filter(|&(index, _)| index != start) {
+            match Layer::new(&fits, index, Some(&fits.images[start])) {
+                // Borrowed axes suit only an image of the same size.
+                Ok(Ok(layer))
+                    if layer.coordinates == layers[0].coordinates
+                        && (has_axes(&image.header) || layer.placement == layers[0].placement) =>
+                {
+                    layers.push(layer)
+                }
+                _ => remarks.push(Remark::Ignored(format!(
+                    "extension {}, which is no CAR map in the same coordinates",
+                    image.number
+                ))),
             }
-            Some(other) if has_u && !["COSMO", "HEALPIX"].contains(&other) => {
-                return Err(fault!(Unsupported, "POLCCONV = '{other}' leaves the sign of U unknown")
-                    .remedy("set it to COSMO or IAU"));
+        }
+        let (mut fields, mut places) = (Vec::<Field>::new(), Vec::new());
+        let mut taken = HashSet::new();
+        for (nth, layer) in layers.iter().enumerate() {
+            let repeats = layer.fields.iter().any(|field| taken.contains(&field.name));
+            for (plane, field) in layer.fields.iter().enumerate() {
+                let suffix = repeats.then(|| format!("_{}", fits.images[layer.image].number));
+                fields
+                    .push(Field { name: field.name.clone() + &suffix.unwrap_or_default(), ..field.clone() });
+                places.push([nth, plane]);
             }
-            _ => false,
-        };
-        remarks.extend((is_iau && !has_u && planes > 1).then_some(Remark::IauWithoutU));
-        if geometry.image_size()[0] > geometry.ring_pixels() {
-            remarks.push(Remark::Ignored("the columns beyond 360 degrees".into()));
+            taken.extend(layer.fields.iter().map(|field| &field.name));
         }
-        if !geometry.is_whole_sky() {
-            remarks.push(Remark::Converted("a part of the sky, with zeros around it".into()));
-        }
-        Ok(Self { source, image, primary: fits.primary, geometry, fields, is_iau, remarks })
+        assign_stokes_roles(&mut fields);
+        Self { source, fits, layers, fields, places, remarks }
     }
 
     /// The path as given.
@@ -126,34 +105,78 @@ impl CarFile {
         self.source.compression()
     }
 
-    /// Where its pixels lie.
+    /// Where the pixels of its first image lie.
     pub fn geometry(&self) -> &CarGeometry {
-        &self.geometry
+        &self.layers[0].placement.geometry
     }
 
     /// The coordinate system: COORDSYS, else `C`, `G` or `E` as the axes are named.
     pub fn coordinates(&self) -> Option<&str> {
-        self.header_value("COORDSYS").or(coordinates_of(&self.image.header))
+        self.header_value("COORDSYS").or(self.layers[0].coordinates)
     }
 
-    /// The value of a card in the image's header, or else the primary one.
+    /// The value of a card in the first image's header, or else the primary one.
     pub fn header_value(&self, key: &str) -> Option<&str> {
-        self.image.header.text(key).or(self.primary.text(key))
+        self.fits.images[self.layers[0].image].header.text(key).or(self.fits.primary.text(key))
     }
 
-    /// Every plane of the image, numbered from 0.
+    /// Every plane of every image, numbered from 0.
     pub fn fields(&self) -> &[Field] {
         &self.fields
     }
 
-    /// Chooses the fields to read.
+    /// Chooses the fields to read, which must have one geometry. The default and `all` choose in the first
+    /// image or, if that has one plane, among all such images of its geometry. The name of an extension
+    /// stands for the fields that would be read if it were alone.
     pub fn select(&self, selection: &Selection) -> Result<CarReader<'_>> {
-        let chosen = in_file(self.path(), || selection.resolve(&self.fields, [Role::Q, Role::U]))?;
-        Ok(CarReader { file: self, chosen, threads: 1 })
+        in_file(self.path(), || {
+            let chosen = self.resolve(selection)?;
+            let geometry = |field: usize| &self.layer(field).placement.geometry;
+            if let Some(&other) = chosen.iter().find(|&&field| geometry(field) != geometry(chosen[0])) {
+                let [name, other] = [chosen[0], other].map(|field| &self.fields[field].name);
+                return Err(fault!(InvalidArgument, "{name} and {other} lie on different pixels")
+                    .remedy("choose fields of one geometry"));
+            }
+            let sign = |(nth, &field): (usize, &usize)| {
+                let is_u = selection.takes_as_u(nth, &self.fields[field]);
+                is_u.then(|| self.layer(field).convention.sign_of_u()).transpose()
+            };
+            let signs = chosen.iter().enumerate().map(sign).collect::<Fallible<_>>()?;
+            Ok(CarReader { file: self, chosen, signs, threads: 1 })
+        })
     }
 
-    fn is_flipped(&self, plane: usize) -> bool {
-        self.is_iau && self.fields[plane].role == Some(Role::U)
+    fn layer(&self, field: usize) -> &Layer {
+        &self.layers[self.places[field][0]]
+    }
+
+    fn resolve(&self, selection: &Selection) -> Fallible<Vec<usize>> {
+        let among = |selection: &Selection, is_open: &dyn Fn(&Layer) -> bool| -> Fallible<Vec<usize>> {
+            let open: Vec<_> = (0..self.fields.len()).filter(|&field| is_open(self.layer(field))).collect();
+            let fields: Vec<_> = open.iter().map(|&field| self.fields[field].clone()).collect();
+            Ok(selection.resolve(&fields, POLARISATION)?.into_iter().map(|nth| open[nth]).collect())
+        };
+        let first = &self.layers[0];
+        let is_aligned = |layer: &Layer| layer.placement.geometry == first.placement.geometry;
+        if selection.is_all() || selection.names().is_empty() {
+            // Either one image holds I, Q and U, or each has its own.
+            let are_single = |layer: &Layer| first.fields.len() == 1 && layer.fields.len() == 1;
+            return among(selection, &|layer| {
+                layer.image == first.image || (are_single(layer) && is_aligned(layer))
+            });
+        }
+        let mut chosen = Vec::new();
+        for wanted in selection.names() {
+            let is_wanted = |name: &String| name.eq_ignore_ascii_case(wanted);
+            let extension = (self.layers.iter())
+                .find(|layer| layer.fields[0].extension.as_ref().is_some_and(is_wanted))
+                .filter(|_| !self.fields.iter().any(|field| is_wanted(&field.name)));
+            chosen.extend(match extension {
+                Some(named) => among(&Selection::default(), &|layer| layer.image == named.image)?,
+                None => Selection::of([wanted]).resolve(&self.fields, POLARISATION)?,
+            });
+        }
+        Ok(chosen)
     }
 }
 
@@ -165,12 +188,17 @@ impl<'a> CarReader<'a> {
 
     /// The chosen fields, in the order in which they are read.
     pub fn fields(&self) -> Vec<&'a Field> {
-        self.chosen.iter().map(|&plane| &self.file.fields[plane]).collect()
+        self.chosen.iter().map(|&field| &self.file.fields[field]).collect()
+    }
+
+    /// Where the pixels of the chosen fields lie.
+    pub fn geometry(&self) -> &'a CarGeometry {
+        &self.file.layer(self.chosen[0]).placement.geometry
     }
 
     /// The number of values in all chosen fields together.
     pub fn value_count(&self) -> u64 {
-        (self.chosen.len() as u64).saturating_mul(self.file.geometry.pixels() as u64)
+        (self.chosen.len() as u64).saturating_mul(self.geometry().pixels() as u64)
     }
 
     /// Reads into new memory.
@@ -183,24 +211,19 @@ impl<'a> CarReader<'a> {
     /// Reads into `values`, which must hold [`value_count`](Self::value_count) of them. The report's
     /// masks include the pixels outside the image, and its remarks do not count those.
     pub fn read_into<T: Real>(&self, values: &mut [T]) -> Result<MapReport> {
-        let CarFile { source, geometry, fields, remarks, .. } = self.file;
+        let (CarFile { source, fits, fields, places, .. }, geometry) = (self.file, self.geometry());
         in_file(source.path(), || {
             check_length(values.len(), self.value_count())?;
-            let mut remarks = remarks.clone();
-            remarks.extend(fields_used(fields, &self.chosen));
-            remarks.extend(
-                self.chosen
-                    .iter()
-                    .any(|&plane| self.file.is_flipped(plane))
-                    .then_some(Remark::ConvertedFromIau),
-            );
-            let mut missing = Vec::new();
-            for (&plane, values) in self.chosen.iter().zip(values.chunks_mut(geometry.pixels())) {
-                let mut mask = self.read_plane(plane, values)?;
+            let (mut remarks, mut missing) = (self.remarks(), Vec::new());
+            let chosen = self.chosen.iter().zip(&self.signs);
+            for ((&field, sign), values) in chosen.zip(values.chunks_mut(geometry.pixels())) {
+                let layer = self.file.layer(field);
+                let plane = Plane::new(source, &fits.images[layer.image], &layer.placement, places[field][1]);
+                let mut mask = plane.read(sign.unwrap_or(1.0), values, self.threads)?;
                 let [width, height] = geometry.image_size();
                 let (count, total) = (mask.count(), (width.min(geometry.ring_pixels()) * height) as u64);
                 remarks.extend((count > 0).then(|| Remark::MissingPixels {
-                    field: fields[plane].name.clone(),
+                    field: fields[field].name.clone(),
                     count,
                     total,
                 }));
@@ -212,52 +235,27 @@ impl<'a> CarReader<'a> {
         })
     }
 
-    fn read_plane<T: Real>(&self, plane: usize, values: &mut [T]) -> Fallible<PixelMask> {
-        let CarFile { source, image, geometry, .. } = self.file;
-        let ([width, height], count) = (geometry.image_size(), geometry.ring_pixels());
-        let rule =
-            PixelRule { sign: if self.file.is_flipped(plane) { -1.0 } else { 1.0 }, ..PixelRule::PLAIN };
-        let mask = Mutex::new(PixelMask::none_missing(values.len())?);
-        let covered = geometry.covered_rings();
-        let mut rings: Vec<_> = values.chunks_mut(count).skip(covered.start).take(covered.len()).collect();
-        if geometry.ring_of(0) != covered.start {
-            rings.reverse();
-        }
-        parallel::for_each(
-            source.threads(self.threads),
-            rings.into_iter().enumerate(),
-            |(reader, decoded): &mut (Option<ImageReader>, Vec<f64>), (row, ring)| {
-                let reader = match reader {
-                    Some(reader) => reader,
-                    None => reader.insert(image.reader(source)?),
-                };
-                let first = ((plane * height + row) as u64).saturating_mul(width as u64);
-                decoded.resize(width.min(count), 0.0);
-                reader.read(first, decoded)?;
-                let mut gaps = Vec::new();
-                for ((&value, place), number) in decoded.iter().zip(geometry.places()).zip(first..) {
-                    ring[place] = rule.pixel(value, number)?.unwrap_or_else(|| {
-                        gaps.push(geometry.ring_of(row) * count + place);
-                        T::zeroed()
-                    });
+    fn remarks(&self) -> Vec<Remark> {
+        let (file, mut remarks) = (self.file, self.file.remarks.clone());
+        let has_u = self.signs.iter().any(Option::is_some)
+            || file.fields.iter().any(|field| field.role == Some(Role::U));
+        for (&field, sign) in self.chosen.iter().zip(&self.signs) {
+            let layer = file.layer(field);
+            let is_unconverted = layer.convention == Convention::Iau
+                && !has_u
+                && file.fields.len() > 1
+                && file.fields[field].role.is_none();
+            let own = (layer.remarks.iter().cloned())
+                .chain(sign.and(layer.doubt_of_u.clone()))
+                .chain((*sign == Some(-1.0)).then_some(Remark::ConvertedFromIau))
+                .chain(is_unconverted.then_some(Remark::IauWithoutU));
+            for remark in own {
+                if !remarks.contains(&remark) {
+                    remarks.push(remark);
                 }
-                let mut mask = lock(&mask);
-                gaps.into_iter().for_each(|pixel| _ = mask.mark(pixel));
-                Ok(())
-            },
-        )?;
-        Ok(std::mem::take(&mut lock(&mask)))
+            }
+        }
+        remarks.extend(fields_used(&file.fields, &self.chosen));
+        remarks
     }
-}
-
-/// Zeroes and marks the pixels that the image lacks.
-fn clear_outside<T: Real>(geometry: &CarGeometry, values: &mut [T], mask: &mut PixelMask) {
-    let (covered, count) = (geometry.covered_rings(), geometry.ring_pixels());
-    let beside: Vec<usize> = geometry.places().take(count).skip(geometry.image_size()[0]).collect();
-    let polar = (0..covered.start * count).chain(covered.end * count..values.len());
-    let sides = covered.flat_map(|ring| beside.iter().map(move |place| ring * count + place));
-    polar.chain(sides).for_each(|pixel| {
-        values[pixel] = T::zeroed();
-        mask.mark(pixel);
-    });
 }

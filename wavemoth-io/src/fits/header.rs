@@ -71,6 +71,16 @@ impl Header {
         self.text(key).map(parse).transpose()
     }
 
+    /// An element of the WCS matrix `PC` or `CD`, spelt as in `PC1_2`, or in the older `PC001002` or `PC01_02`.
+    pub fn matrix_element(&self, matrix: &str, row: usize, column: usize) -> Fallible<Option<f64>> {
+        let keys = [
+            format!("{matrix}{row}_{column}"),
+            format!("{matrix}{row:03}{column:03}"),
+            format!("{matrix}{row:02}_{column:02}"),
+        ];
+        keys.iter().find_map(|key| self.real(key).transpose()).transpose()
+    }
+
     /// A whole number from zero, however it is written: `32`, `32.0` or `'32'`.
     pub fn count(&self, key: &str) -> Fallible<Option<u64>> {
         match self.real(key)? {

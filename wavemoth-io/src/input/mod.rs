@@ -1,15 +1,18 @@
 //! Opens any file and tells, by its content, what it holds.
 
 mod fits_kind;
+mod foreign;
+mod windows;
 
 pub(crate) use fits_kind::Expected;
 
+use crate::car::FirstImage;
 use crate::error::{Error, Fallible, Result, fault, in_file};
 use crate::fits::Fits;
 use crate::source::Source;
-use crate::spectrum::{Sheet, is_pixel_window};
+use crate::spectrum::{Label, Sheet, decode_text, is_pixel_window, read_text};
 use crate::{AlmFile, CarFile, Compression, MapFile, NpyFile, SpectrumFile, Window, npy};
-use fits_kind::{TableKind, find_map, table_kind};
+use fits_kind::{TableKind, could_run_over_l, find_map_in_images, find_map_in_tables, table_kind};
 use std::path::{Path, PathBuf};
 
 /// An open file of any kind. Opening holds no map, coefficient or array values in memory.
@@ -20,9 +23,9 @@ pub enum Input {
     Map(MapFile),
     /// Spherical harmonic coefficients.
     Coefficients(AlmFile),
-    /// Power spectra. Text with columns of numbers counts as this, but for our own pixel windows.
+    /// Power spectra. Text with columns of numbers counts as this, unless it shows itself to be something else.
     Spectrum(SpectrumFile),
-    /// A beam or pixel window in a FITS file, or a pixel window in text that says so.
+    /// A beam or pixel window in a FITS file, or in text that says so.
     Window(Window),
     /// A NumPy array.
     Array(NpyFile),
@@ -68,12 +71,23 @@ impl Input {
             } else if let Some(description) = foreign_format(lead) {
                 Ok(Self::other(&source, description))
             } else {
-                Ok(match Sheet::from_text(&source)? {
-                    Some(sheet) if is_pixel_window(&sheet) => Self::Window(Window::new(&sheet)?),
-                    Some(sheet) => Self::Spectrum(SpectrumFile::new(sheet)),
-                    None => Self::other(&source, "text with no columns of numbers"),
-                })
+                Self::from_text(&source, expected)
             }
+        })
+    }
+
+    /// The window in one extension of a FITS file.
+    pub(crate) fn window_in(path: &Path, extension: &str) -> Result<Window> {
+        in_file(path, || {
+            let mut source = Source::open(path)?;
+            let mut lead = [0; 9];
+            source.read_some(0, &mut lead)?;
+            if lead != *b"SIMPLE  =" {
+                return Err(fault!(WrongKind, "it is no FITS file, and so has no extensions")
+                    .remedy(format!("leave out [{extension}]")));
+            }
+            let fits = Fits::read(&mut source)?;
+            windows::in_extension(&source, &fits, extension)
         })
     }
 
@@ -109,7 +123,8 @@ impl Input {
             Self::Map(_) => "a HEALPix map",
             Self::Car(_) => "a map in the CAR projection (WCS)",
             Self::Coefficients(_) => "spherical harmonic coefficients",
-            Self::Spectrum(_) => "a power spectrum",
+            Self::Spectrum(file) if file.is_evident() => "a power spectrum",
+            Self::Spectrum(_) => "columns of numbers",
             Self::Window(_) => "a beam or window function",
             Self::Array(_) => "a .npy array",
             Self::Other(file) => file.description,
@@ -125,33 +140,63 @@ impl Input {
         Self::Other(OtherFile { path: source.path().into(), compression: source.compression(), description })
     }
 
+    fn from_text(source: &Source, expected: Expected) -> Fallible<Self> {
+        let text = decode_text(&read_text(source)?);
+        if let Some(description) = foreign::text_by_keywords(&text) {
+            return Ok(Self::other(source, description));
+        }
+        let Some(sheet) = Sheet::from_text(source, &text)? else {
+            return Ok(Self::other(source, "text with no columns of numbers"));
+        };
+        if let Some(description) = foreign::text_by_columns(&sheet) {
+            return Ok(Self::other(source, description));
+        }
+        let is_named = sheet.names.iter().any(|name| windows::names_a_window(name))
+            && !sheet.names.iter().any(|name| Label::parse(name).is_spectrum());
+        Ok(match is_pixel_window(&sheet) || (is_named && expected == Expected::Anything) {
+            true => Self::Window(Window::new(&sheet)?),
+            false => Self::Spectrum(SpectrumFile::new(sheet)),
+        })
+    }
+
     fn from_fits(mut source: Source, expected: Expected) -> Fallible<Self> {
         let fits = Fits::read(&mut source)?;
-        let kind = fits.tables.first().map(|table| table_kind(&fits, table));
-        if let Some(unit) = find_map(&fits, kind, expected) {
+        let kind = fits.tables.first().map(|table| table_kind(&source, &fits, table)).transpose()?;
+        if expected == Expected::Window
+            && let Some(window) = windows::find(&source, &fits)?
+        {
+            return Ok(Self::Window(window));
+        }
+        if let Some(unit) = find_map_in_tables(&source, &fits, kind) {
             return MapFile::new(source, fits, unit).map(Self::Map);
         }
-        Ok(match (kind, fits.images.first()) {
-            (Some(TableKind::Coefficients), _) => Self::Coefficients(AlmFile::new(source, fits)?),
-            (_, Some(image)) if image.header.text("CTYPE2").is_some() => {
-                match crate::car::geometry_of(image)? {
-                    Ok(geometry) => Self::Car(CarFile::new(source, fits, geometry)?),
-                    Err(description) => Self::other(&source, description),
-                }
+        // Axes on the sky outweigh whatever the tables beside the image resemble.
+        let refusal = match FirstImage::find(&fits)? {
+            Some(Ok(first)) => return Ok(Self::Car(CarFile::new(source, fits, first))),
+            Some(Err(description)) => Some(description),
+            None => None,
+        };
+        if let Some(unit) = find_map_in_images(&fits, kind, expected) {
+            return MapFile::new(source, fits, unit).map(Self::Map);
+        }
+        Ok(match (kind, refusal, fits.images.first()) {
+            (Some(TableKind::Coefficients), ..) => Self::Coefficients(AlmFile::new(source, fits)?),
+            (_, Some(description), _) | (Some(TableKind::Other(description)), ..) => {
+                Self::other(&source, description)
             }
-            (Some(TableKind::Spectrum), _) => {
+            (Some(TableKind::Spectrum), ..) => {
                 Self::Spectrum(SpectrumFile::new(Sheet::from_table(&source, &fits.tables[0])?))
             }
-            (Some(TableKind::Window), _) => {
+            (Some(TableKind::Window), ..) => {
                 Self::Window(Window::from_table(&source, &fits, &fits.tables[0])?)
             }
-            (Some(TableKind::Other(description)), _) => Self::other(&source, description),
-            (_, Some(image)) => match Sheet::from_image(&source, image)? {
+            (.., Some(image)) => match Sheet::from_image(&source, image)?.filter(|_| could_run_over_l(image))
+            {
                 Some(sheet) if expected == Expected::Spectrum => Self::Spectrum(SpectrumFile::new(sheet)),
                 Some(sheet) => Self::Window(Window::new(&sheet)?),
                 None => Self::other(&source, "a FITS image"),
             },
-            (_, None) => Self::other(&source, "a FITS header and no data, as if it were cut short"),
+            (.., None) => Self::other(&source, "a FITS header and no data, as if it were cut short"),
         })
     }
 }
@@ -174,7 +219,7 @@ fn foreign_format(lead: &[u8]) -> Option<&'static str> {
     if let Some((_, description)) = SIGNATURES.iter().find(|(signature, _)| lead.starts_with(signature)) {
         return Some(description);
     }
-    let text = crate::spectrum::decode_text(lead);
+    let text = decode_text(lead);
     // A table with a stray NUL is still text, and its reader names the line.
     let is_odd = |c: char| c.is_control() && !c.is_whitespace() && c != '\0';
     let is_text =

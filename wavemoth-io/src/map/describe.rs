@@ -3,7 +3,8 @@
 use super::forms::{Form, Part, Plane, Unit};
 use super::{MapReader, Ordering, pixel_count};
 use crate::error::{Fallible, Result, fault, in_file};
-use crate::fits::{Fits, Header};
+use crate::field::{Convention, assign_stokes_roles, weighting};
+use crate::fits::Fits;
 use crate::mask::PixelRule;
 use crate::source::Source;
 use crate::{Compression, Field, Input, Remark, Role, Selection, UNSEEN};
@@ -24,7 +25,7 @@ pub struct MapFile {
     remarks: Vec<Remark>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Place {
     pub part: usize,
     pub plane: usize,
@@ -88,8 +89,12 @@ impl MapFile {
                     .push(Remark::Ignored(format!("{title}, which is not a map on the same pixels"))),
             }
         }
+        assign_stokes_roles(&mut file.fields);
         file.assign_roles_by_position();
-        file.apply_sign_convention()?;
+        let has_u = file.fields.iter().any(|field| field.role == Some(Role::U));
+        if !has_u && file.fields.len() > 1 && file.convention(0) == Convention::Iau {
+            file.remarks.push(Remark::IauWithoutU);
+        }
         Ok(file)
     }
 
@@ -116,7 +121,8 @@ impl MapFile {
             let rule = PixelRule { bad_data, sign: 1.0 };
             self.places.push(Place { part: self.parts.len(), plane: position, rule });
         }
-        for remark in &part.remarks {
+        let weighted = weighting(&[&part.header, &self.fits.primary]);
+        for remark in part.remarks.iter().chain(&weighted) {
             if !self.remarks.contains(remark) && (is_first || !matches!(remark, Remark::InferredNside(_))) {
                 self.remarks.push(remark.clone());
             }
@@ -165,33 +171,9 @@ impl MapFile {
         }
     }
 
-    fn apply_sign_convention(&mut self) -> Fallible<()> {
-        let convention = |part: usize| {
-            let stated = |header: &Header| {
-                ["POLCCONV", "POLCONV"]
-                    .iter()
-                    .find_map(|key| header.word(key).or(self.fits.primary.word(key)))
-            };
-            stated(&self.parts[part].1.header).or(stated(&self.parts[0].1.header))
-        };
-        let mut has_u = false;
-        for (field, place) in self.fields.iter().zip(&mut self.places) {
-            if field.role == Some(Role::U) {
-                has_u = true;
-                match convention(place.part).as_deref() {
-                    None | Some("COSMO" | "HEALPIX") => {}
-                    Some("IAU") => place.rule.sign = -1.0,
-                    Some(other) => {
-                        return Err(fault!(Unsupported, "POLCCONV = '{other}' leaves the sign of U unknown")
-                            .remedy("set it to COSMO or IAU"));
-                    }
-                }
-            }
-        }
-        if !has_u && self.fields.len() > 1 && convention(0).as_deref() == Some("IAU") {
-            self.remarks.push(Remark::IauWithoutU);
-        }
-        Ok(())
+    fn convention(&self, part: usize) -> Convention {
+        let headers = [&self.parts[part].1.header, &self.fits.primary, &self.parts[0].1.header];
+        Convention::stated(&headers).unwrap_or(Convention::Cosmo)
     }
 
     /// The path as given.
@@ -255,7 +237,7 @@ impl MapFile {
         in_file(self.path(), || {
             let mut chosen = selection.resolve(&self.fields, [Role::Q, Role::U])?;
             if let (true, [only], Some(principal)) =
-                (*selection == Selection::default(), &mut chosen[..], self.parts[0].1.principal)
+                (selection.names().is_empty(), &mut chosen[..], self.parts[0].1.principal)
             {
                 *only = principal;
             }
@@ -266,7 +248,13 @@ impl MapFile {
                 return Err(fault!(InvalidArgument, "{name} has nside {nside}, and {other} has {own}")
                     .remedy("choose fields of one resolution"));
             }
-            Ok(MapReader::new(self, chosen))
+            let mut places: Vec<_> = chosen.iter().map(|&field| self.places[field]).collect();
+            for (nth, place) in places.iter_mut().enumerate() {
+                if selection.takes_as_u(nth, &self.fields[chosen[nth]]) {
+                    place.rule.sign = self.convention(place.part).sign_of_u()?;
+                }
+            }
+            Ok(MapReader::new(self, chosen, places))
         })
     }
 }

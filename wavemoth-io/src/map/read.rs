@@ -21,6 +21,8 @@ use std::ops::Range;
 pub struct MapReader<'a> {
     file: &'a MapFile,
     chosen: Vec<usize>,
+    /// Where each of them lies, and with which sign it is read.
+    places: Vec<Place>,
     coarsening: Coarsening,
     ordering: Ordering,
     gaps: Gaps,
@@ -74,12 +76,13 @@ struct Destination<'a, T> {
 }
 
 impl<'a> MapReader<'a> {
-    pub(super) fn new(file: &'a MapFile, chosen: Vec<usize>) -> Self {
+    pub(super) fn new(file: &'a MapFile, chosen: Vec<usize>, places: Vec<Place>) -> Self {
         let nside = file.plane(chosen[0]).nside;
         let coarsening = Coarsening::none(nside);
         Self {
             file,
             chosen,
+            places,
             coarsening,
             ordering: file.ordering(),
             gaps: Gaps::Skip,
@@ -148,7 +151,8 @@ impl<'a> MapReader<'a> {
     pub fn remarks(&self) -> Vec<Remark> {
         let mut remarks = self.file.remarks().to_vec();
         remarks.extend(fields_used(&self.file.fields, &self.chosen));
-        if self.chosen.iter().any(|&index| self.file.places[index].rule.sign < 0.0) {
+        if self.places.iter().any(|place| place.rule.sign < 0.0) {
+            remarks.retain(|remark| *remark != Remark::IauWithoutU);
             remarks.push(Remark::ConvertedFromIau);
         }
         remarks.extend(self.coarsening.remark());
@@ -172,12 +176,8 @@ impl<'a> MapReader<'a> {
             let mut missing =
                 self.chosen.iter().map(|_| PixelMask::none_missing(length)).collect::<Fallible<Vec<_>>>()?;
             let mut targets: Vec<_> =
-                (self.chosen.iter().zip(values.chunks_mut(length.max(1))).zip(&mut missing))
-                    .map(|((&index, pixels), missing)| Destination {
-                        place: &self.file.places[index],
-                        pixels,
-                        missing,
-                    })
+                (self.places.iter().zip(values.chunks_mut(length.max(1))).zip(&mut missing))
+                    .map(|((place, pixels), missing)| Destination { place, pixels, missing })
                     .collect();
             // One pass over each part serves all its fields.
             targets.sort_by_key(|target| target.place.part);

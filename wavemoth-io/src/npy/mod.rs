@@ -4,6 +4,7 @@ mod fortran;
 mod header;
 mod maps;
 mod read;
+mod seam;
 mod write;
 
 pub(crate) use header::MAGIC;

@@ -61,6 +61,20 @@ impl SpectrumFile {
         Self { sheet }
     }
 
+    /// Whether its names or its layout show spectra. Any columns of numbers can be read as such on request.
+    pub(crate) fn is_evident(&self) -> bool {
+        let sheet = &self.sheet;
+        let has_known_layout = || {
+            let labels = sheet.own_labels(&mut Vec::new()).unwrap_or_default();
+            labels.contains(&Label::Multipole)
+                && (sheet.columns[0][0] <= 2.0
+                    || sheet.names.first().is_some_and(|name| Label::parse(name).is_multipole()))
+        };
+        sheet.is_fits()
+            || sheet.names.iter().any(|name| Label::parse(name).is_spectrum())
+            || has_known_layout()
+    }
+
     /// The path as given.
     pub fn path(&self) -> &Path {
         &self.sheet.path

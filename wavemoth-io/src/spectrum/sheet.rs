@@ -145,6 +145,11 @@ impl Sheet {
         matches!(self.origin, Origin::Fits { .. })
     }
 
+    /// The lines above the rows of a text file.
+    pub fn comments(&self) -> &str {
+        if let Origin::Text { comments, .. } = &self.origin { comments } else { "" }
+    }
+
     /// Whether an unnamed first column is one of multipoles: whole numbers that differ, or the centres of bins.
     pub fn starts_with_multipoles(&self) -> bool {
         let [first, _, ..] = &self.columns[..] else {

@@ -1,6 +1,6 @@
 //! Beams and pixel windows: factors b_l on the coefficients.
 
-use super::sheet::{Origin, counts_up};
+use super::sheet::counts_up;
 use super::{Label, Sheet};
 use crate::error::{Fallible, Result, fault, in_file};
 use crate::fits::{Fits, Table};
@@ -22,8 +22,15 @@ pub struct Window {
 
 impl Window {
     /// Reads a FITS table, a FITS image, a text file or a `.npy` array.
+    ///
+    /// In a FITS file the window can follow a map. `FILE[NAME]` or `FILE[2]` chooses an extension.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        match Input::open_expecting(path.as_ref(), Expected::Window)? {
+        let path = path.as_ref();
+        let chosen = path.to_str().and_then(|text| text.strip_suffix(']')?.rsplit_once('['));
+        if let Some((file, extension)) = chosen.filter(|_| !path.exists()) {
+            return Input::window_in(file.as_ref(), extension);
+        }
+        match Input::open_expecting(path, Expected::Window)? {
             Input::Window(window) => Ok(window),
             // Nothing tells a window from a spectrum in text, or in what healpy's write_cl writes.
             Input::Spectrum(file) => in_file(file.path(), || Self::new(&file.sheet)),
@@ -36,10 +43,25 @@ impl Window {
 
     /// Beams too can have the NSIDE of the map that they came with, so only a title makes it count.
     pub(crate) fn from_table(source: &Source, fits: &Fits, table: &Table) -> Fallible<Self> {
-        let window = Self::new(&Sheet::from_table(source, table)?)?;
+        let mut sheet = Sheet::from_table(source, table)?;
+        // Planck's tables have no column of l, and state where they start.
+        if let Some(lowest @ 1..) = table.header.count("LMIN").ok().flatten()
+            && !Label::parse(&sheet.names[0]).is_multipole()
+            && !sheet.starts_with_multipoles()
+        {
+            let multipoles = (0..sheet.columns[0].len()).map(|row| lowest as f64 + row as f64).collect();
+            sheet.columns.insert(0, multipoles);
+            sheet.names.insert(0, "l".into());
+        }
+        let window = Self::new(&sheet)?;
         let title = table.name().unwrap_or_default().to_ascii_uppercase().replace('_', " ");
         let stated = fits.text(table, "NSIDE").filter(|_| title.trim() == "PIXEL WINDOW");
         Ok(Self { nside: stated.and_then(|text| number_after(text.trim(), "")).or(window.nside), ..window })
+    }
+
+    pub(crate) fn with_remark(mut self, remark: Option<Remark>) -> Self {
+        self.remarks.splice(..0, remark);
+        self
     }
 
     pub(crate) fn new(sheet: &Sheet) -> Fallible<Self> {
@@ -60,13 +82,25 @@ impl Window {
         }
 
         let mut remarks = sheet.remarks.clone();
-        let with_role = |role| (first..names.len()).find(|&column| role_of(&names[column]) == Some(role));
+        let is_like_first = |column: usize| could_be_beside(&sheet.columns[first], &sheet.columns[column]);
+        // Error modes can be named E1, E2 and so on.
+        let is_mode =
+            |column: usize| names[column].ends_with(|c: char| c.is_ascii_digit()) && !is_like_first(column);
+        let with_role = |role| {
+            (first..names.len()).find(|&column| role_of(&names[column]) == Some(role) && !is_mode(column))
+        };
         let mut chosen: Vec<_> =
             [Role::Intensity, Role::E, Role::B].into_iter().map_while(with_role).collect();
         if chosen.is_empty() {
             // A second column alone is as often an error (WMAP) as the polarised beam.
             let unnamed = names.is_empty() || names[first].starts_with("COLUMN_");
-            let used = if unnamed && (3..=4).contains(&(count - first)) { 3 } else { 1 };
+            let used =
+                if unnamed && (3..=4).contains(&(count - first)) && (first + 1..first + 3).all(is_like_first)
+                {
+                    3
+                } else {
+                    1
+                };
             chosen = (first..first + used).collect();
             if count - first > 1 {
                 let reading = if used == 3 {
@@ -144,10 +178,20 @@ impl Window {
     }
 }
 
+/// Whether `other` could be a window for polarisation beside `first`, and not its errors or an error mode,
+/// which are much smaller or larger, or change their sign.
+fn could_be_beside(first: &[f64], other: &[f64]) -> bool {
+    let range = |values: &[f64]| {
+        values.iter().fold((0.0, 0.0), |(low, high), value| (value.min(low), value.max(high)))
+    };
+    let ((own_low, own_peak), (low, peak)) = (range(first), range(other));
+    let is_zero = low == 0.0 && peak == 0.0;
+    is_zero || ((0.2 * own_peak..=5.0 * own_peak).contains(&peak) && low >= 2.0 * own_low - 0.05 * peak)
+}
+
 /// From a comment such as "pixel window of nside 64", however it was spaced or reworded.
 fn stated_nside(sheet: &Sheet) -> Option<usize> {
-    let Origin::Text { comments, .. } = &sheet.origin else { return None };
-    comments.lines().find_map(|line| {
+    sheet.comments().lines().find_map(|line| {
         let line = line.to_lowercase().replace("n_side", "nside");
         let words: Vec<_> =
             line.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();

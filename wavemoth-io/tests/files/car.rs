@@ -74,7 +74,9 @@ fn other_geometries_are_refused_by_name() {
     for (cards, words) in [
         ("CTYPE2='DEC--TAN'", "TAN projection"),
         ("CTYPE2='GLAT-CEA'", "CEA projection"),
-        ("CTYPE1='DEC--CAR';CTYPE2='RA---CAR'", "first axis"),
+        ("CTYPE1='FREQ'", "not a longitude and a latitude"),
+        ("CROTA2=20", "oblique"),
+        ("PC001002=0.1", "oblique"),
         ("CRVAL2=30", "oblique"),
         ("PC1_2=0.1", "oblique"),
         ("CUNIT1='arcmin'", "degrees"),

@@ -3,6 +3,7 @@
 use super::cards::SkyCards;
 use super::part::{Part, Plane, STEP, Target};
 use crate::error::{Fallible, fault};
+use crate::field::Stack;
 use crate::fits::{Fits, Image};
 use crate::map::{nside_of, pixel_count};
 use crate::source::Source;
@@ -57,14 +58,13 @@ impl Planes {
             interleaved: image.axes[0] != pixels,
         };
         let own_name = image.header.extension_name().unwrap_or("IMAGE");
-        let names: Vec<String> = match form.count {
-            1 => vec![own_name.into()],
-            3 => {
-                remarks.push(Remark::Assumed("that the three maps in the image are I, Q, U".into()));
-                ["I", "Q", "U"].map(Into::into).into()
-            }
-            count => (0..count).map(|nth| format!("{own_name}_{nth}")).collect(),
-        };
+        let axis = (if form.interleaved { 1 } else { 2 }, form.count);
+        let stack = Stack::new(fits, &image.header, image.axes.get(1).map(|_| axis).into_iter().collect());
+        if stack.is_taken_as_stokes() {
+            remarks.push(Remark::Assumed("that the three maps in the image are I, Q, U".into()));
+        }
+        remarks.extend(stack.remarks());
+        let names = (0..form.count).map(|plane| stack.name(own_name, plane)).collect::<Fallible<Vec<_>>>()?;
         let stored_as = image.stored_as()?;
         let planes =
             names.into_iter().map(|name| Plane { name, unit: None, stored_as: stored_as.clone(), nside });

@@ -23,9 +23,9 @@ const LONGEST_HEADER_LINE: usize = 1 << 16;
 const LONGEST_LINE: usize = 32 * MAX_LMAX;
 
 impl Sheet {
-    /// The columns of a text file, or `None` if no line is a row of numbers.
-    pub fn from_text(source: &Source) -> Fallible<Option<Self>> {
-        let text = decode(&read_all(source)?).replace("\r\n", "\n");
+    /// The columns in the `text` of a file, or `None` if no line is a row of numbers.
+    pub fn from_text(source: &Source, text: &str) -> Fallible<Option<Self>> {
+        let text = text.replace("\r\n", "\n");
         let Some((header, rows, mut remarks)) = header_and_rows(&text)? else { return Ok(None) };
         let mut line_numbers: Vec<_> = rows.iter().map(|row| row.line).collect();
         let titles: Vec<_> = rows.iter().map(|row| row.cells[0].replace(char::is_control, " ")).collect();

@@ -1,5 +1,13 @@
 //! The fields of a map or coefficient file, and the user's choice among them.
 
+mod convention;
+mod stack;
+mod stokes;
+
+pub(crate) use convention::{Convention, weighting};
+pub(crate) use stack::Stack;
+pub(crate) use stokes::assign_stokes_roles;
+
 use crate::Remark;
 use crate::error::{Fallible, fault};
 use std::convert::Infallible;
@@ -104,12 +112,17 @@ impl Field {
 /// else the first. Parsing takes a comma-separated list, such as `Q,U` or `0,3`, of names, role
 /// letters, extension names or numbers from 0; or `all`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Selection(Vec<String>);
+pub struct Selection {
+    names: Vec<String>,
+    /// The positions among those chosen of fields that the caller knows to be U.
+    declared_u: Vec<usize>,
+}
 
 impl Selection {
     /// The fields with these names, role letters or numbers, in this order.
     pub fn of<S: ToString>(fields: impl IntoIterator<Item = S>) -> Self {
-        Self(fields.into_iter().map(|field| field.to_string().trim().to_owned()).collect())
+        let names = fields.into_iter().map(|field| field.to_string().trim().to_owned()).collect();
+        Self { names, declared_u: Vec::new() }
     }
 
     /// Every field, in the file's order.
@@ -117,20 +130,37 @@ impl Selection {
         Self::of(["all"])
     }
 
+    /// Declares the chosen fields at these positions, counted from 0, to be Stokes U. Their sign is then
+    /// converted from the IAU convention even if their names do not show what they are.
+    pub fn with_u_at(self, positions: impl IntoIterator<Item = usize>) -> Self {
+        Self { declared_u: positions.into_iter().collect(), ..self }
+    }
+
+    /// None for the default.
+    pub(crate) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    pub(crate) fn is_all(&self) -> bool {
+        matches!(&self.names[..], [only] if only.eq_ignore_ascii_case("all"))
+    }
+
+    /// Whether `field` is U when it is chosen at this position.
+    pub(crate) fn takes_as_u(&self, position: usize, field: &Field) -> bool {
+        field.role == Some(Role::U) || (field.role != Some(Role::Q) && self.declared_u.contains(&position))
+    }
+
     /// The positions in `fields` of those chosen. `polarisation` is Q, U or E, B.
     pub(crate) fn resolve(&self, fields: &[Field], polarisation: [Role; 2]) -> Fallible<Vec<usize>> {
-        match &self.0[..] {
+        let principal @ [intensity, first, second] = stokes::principal(fields, polarisation);
+        match &self.names[..] {
             [] => {
-                let [first, second] = polarisation.map(|role| with_role(fields, role));
                 let pair = first.zip(second).map(<[usize; 2]>::from);
-                let chosen: Vec<_> = with_role(fields, Role::Intensity)
-                    .into_iter()
-                    .chain(pair.into_iter().flatten())
-                    .collect();
+                let chosen: Vec<_> = intensity.into_iter().chain(pair.into_iter().flatten()).collect();
                 Ok(if chosen.is_empty() { vec![0] } else { chosen })
             }
-            [only] if only.eq_ignore_ascii_case("all") => Ok((0..fields.len()).collect()),
-            wanted => wanted.iter().map(|wanted| find(fields, wanted)).collect(),
+            _ if self.is_all() => Ok((0..fields.len()).collect()),
+            wanted => wanted.iter().map(|wanted| find(fields, principal, wanted)).collect(),
         }
     }
 }
@@ -143,17 +173,17 @@ impl FromStr for Selection {
     }
 }
 
-fn with_role(fields: &[Field], role: Role) -> Option<usize> {
-    fields.iter().position(|field| field.role == Some(role))
-}
-
-fn find(fields: &[Field], wanted: &str) -> Fallible<usize> {
+/// A role's letter stands for the one of the `principal` fields that has it, if any does.
+fn find(fields: &[Field], principal: [Option<usize>; 3], wanted: &str) -> Fallible<usize> {
+    let with_role = |role| {
+        principal.into_iter().flatten().chain(0..fields.len()).find(|&index| fields[index].role == Some(role))
+    };
     let is_wanted = |name: &str| name.eq_ignore_ascii_case(wanted);
     fields
         .iter()
         .position(|field| is_wanted(&field.name))
         .or_else(|| wanted.parse().ok().filter(|&number| number < fields.len()))
-        .or_else(|| with_role(fields, Role::from_word(wanted)?))
+        .or_else(|| with_role(Role::from_word(wanted)?))
         .or_else(|| fields.iter().position(|field| field.extension.as_deref().is_some_and(is_wanted)))
         .ok_or_else(|| {
             let held: Vec<_> =
