@@ -18,7 +18,7 @@ use crate::sets::manifest::Manifest;
 use crate::sets::name;
 use crate::sets::shard_entry::ShardEntry;
 use crate::settings::{Settings, ShardAccess};
-use crate::support::files::{LOCK_ATTEMPTS, size_of, unique_word};
+use crate::support::files::{LOCK_ATTEMPTS, protect, size_of, unique_word};
 use crate::support::job::{Callback, Job, TICK, supervise};
 use crate::support::lock::{Lock, SILENCE};
 use crate::system;
@@ -185,6 +185,10 @@ impl Store {
         let mut shards = Vec::new();
         for (entry, path) in entries.iter().zip(&paths) {
             job.check()?;
+            // Earlier releases left their shards writable, and so do some tools that copy a store.
+            if path.starts_with(self.own(set.name()).folder("shards")) {
+                protect(path);
+            }
             let open = || match self.settings.shard_access {
                 ShardAccess::Copy => Shard::read(path),
                 _ => Shard::open(path),

@@ -156,7 +156,7 @@ impl<'a> Download<'a> {
         let temporary = &mut self.file.inner;
         temporary.keep = false;
         temporary.file().set_len(self.entry.size).at("write", target)?;
-        temporary.persist(target)
+        temporary.persist_read_only(target)
     }
 }
 

@@ -216,7 +216,7 @@ impl Store {
             plain.inner.into_inner().map_err(io::IntoInnerError::into_error).at("write in", &folder)?;
         // The receipt comes first, so that `gc` never meets a shard that nothing refers to.
         own.write_receipt(set.name(), COMPRESSOR_VERSION, index, &entry)?;
-        file.persist(&own.shard(&entry.sha256))
+        file.persist_read_only(&own.shard(&entry.sha256))
     }
 }
 

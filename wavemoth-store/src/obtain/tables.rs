@@ -100,6 +100,7 @@ impl Store {
                 return Err(Error::Damaged { name: name.into(), cause });
             }
             if is_own {
+                files::protect(&path);
                 own.record_use(name);
             }
             Ok(PixelWeights::from_table(nside_of(set), table)?)
@@ -165,7 +166,7 @@ impl Store {
             return Err(Error::NotReproduced { name: name.into(), cause });
         }
         own.write_receipt(name, COMPRESSOR_VERSION, 0, &entry)?;
-        plain.inner.persist(&own.shard(&entry.sha256))
+        plain.inner.persist_read_only(&own.shard(&entry.sha256))
     }
 }
 

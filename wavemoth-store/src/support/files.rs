@@ -2,7 +2,7 @@
 //!
 //! Whoever may use the root of a store or mirror may use what is made below it.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -96,9 +96,39 @@ pub(crate) fn stems(folder: &Path, suffix: &str) -> Result<Vec<String>> {
     Ok(stems)
 }
 
+/// A file's permissions, less anybody's right to write.
+pub(crate) fn read_only(file: &Metadata) -> Permissions {
+    let mut permissions = file.permissions();
+    permissions.set_readonly(true);
+    permissions
+}
+
+/// Makes a file read-only, if it is ours to change.
+pub(crate) fn protect(path: &Path) {
+    if let Ok(file) = fs::symlink_metadata(path)
+        && file.is_file()
+        && !file.permissions().readonly()
+    {
+        let _ = fs::set_permissions(path, read_only(&file));
+    }
+}
+
+/// Removes a file, read-only or not. On some file systems, Windows needs that attribute cleared first.
+pub(crate) fn unlink(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied => {
+            let mut permissions = fs::metadata(path)?.permissions();
+            #[allow(clippy::permissions_set_readonly_false, reason = "on Windows it grants no rights")]
+            permissions.set_readonly(false);
+            fs::set_permissions(path, permissions).and_then(|()| fs::remove_file(path))
+        }
+        outcome => outcome,
+    }
+}
+
 /// Removes a file; it is no fault if somebody else was faster.
 pub(crate) fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
+    match unlink(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         result => result.at("remove", path),
     }

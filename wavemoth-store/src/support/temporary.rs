@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::files::{
     LOCK_ATTEMPTS, create_folder, create_shared, create_subfolder, host, is_older_than, modified, parent_of,
-    remove, stems, sync, unique_word,
+    read_only, remove, stems, sync, unique_word, unlink,
 };
 use crate::error::{At, Result};
 use crate::system::{is_running, try_lock, try_lock_shared, unlock};
@@ -54,6 +54,18 @@ impl Temporary {
 
     pub fn persist(&self, target: &Path) -> Result<()> {
         sync(&self.file).at("write", target)?;
+        self.rename_to(target)
+    }
+
+    /// Puts in place a file that nobody may write to, since transforms map it.
+    pub fn persist_read_only(&self, target: &Path) -> Result<()> {
+        sync(&self.file).at("write", target)?;
+        // Some file systems have no modes.
+        let _ = self.file.metadata().and_then(|made| self.file.set_permissions(read_only(&made)));
+        self.rename_to(target)
+    }
+
+    fn rename_to(&self, target: &Path) -> Result<()> {
         let folder = parent_of(target);
         create_subfolder(folder)?;
         replace(&self.path, target).at("write", target)?;
@@ -77,7 +89,7 @@ impl Drop for Temporary {
     fn drop(&mut self) {
         let name = self.path.file_name().unwrap_or_default().to_string_lossy();
         let left = self.path.with_file_name(name.replace(&format!("@{}@", host()), &format!("@{NOBODY}@")));
-        let _ = if self.keep { fs::rename(&self.path, left) } else { fs::remove_file(&self.path) };
+        let _ = if self.keep { fs::rename(&self.path, left) } else { unlink(&self.path) };
         // Closing would not do: a forked child may share the descriptor.
         let _ = unlock(&self.file);
     }
@@ -137,7 +149,7 @@ fn set_aside(path: &Path, temporaries: &Path) -> Option<bool> {
     Some(remove(&aside).is_ok() && !aside.exists())
 }
 
-/// On Windows, waits for those who have `target` open, and then takes it from them.
+/// On Windows, a `target` that is open or read-only cannot be replaced. After a wait, it is set aside.
 fn replace(temporary: &Path, target: &Path) -> io::Result<()> {
     // ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION and ERROR_USER_MAPPED_FILE
     let is_in_use = |error: &io::Error| cfg!(windows) && matches!(error.raw_os_error(), Some(5 | 32 | 1224));

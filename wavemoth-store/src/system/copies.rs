@@ -214,6 +214,16 @@ mod tests {
     }
 
     #[test]
+    fn a_copy_is_read_only_and_marked_for_removal() {
+        let file = shard_file();
+        let _held = share(file.path(), true, LONG).unwrap();
+        let id = Wanted::new(0, file.path()).unwrap().copies().unwrap()[0].id.to_string();
+        let table = std::fs::read_to_string("/proc/sysvipc/shm").unwrap();
+        let mut rows = table.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
+        assert_eq!(rows.find(|row| row[1] == id).unwrap()[2], "1400");
+    }
+
+    #[test]
     fn a_copy_that_exists_needs_no_room() {
         let file = shard_file();
         assert!(share(file.path(), false, LONG).is_none());

@@ -13,6 +13,10 @@ use super::processes::is_running;
 /// The words that follow the bytes, through which processes talk.
 pub(super) const WORDS: usize = 6;
 
+/// The mode of a segment until its creator has attached it. Earlier releases leave it so.
+const WRITABLE: u16 = 0o600;
+const READ_ONLY: u16 = 0o400;
+
 /// An attached segment: `len` bytes, and then the words.
 pub(super) struct Segment {
     pub id: i32,
@@ -69,7 +73,8 @@ impl Segment {
         };
         // Anybody can give a segment away, but nobody can change who made it.
         let access = status.shm_perm;
-        let is_ours = access.cuid == user && access.uid == user && access.mode & 0o777 == 0o600;
+        let is_private = [WRITABLE, READ_ONLY].map(u32::from).contains(&u32::from(access.mode & 0o777));
+        let is_ours = access.cuid == user && access.uid == user && is_private;
         if !is_ours || status.shm_segsz != size_for(len) {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
@@ -109,11 +114,23 @@ fn remove(id: i32) -> bool {
     unsafe { libc::shmctl(id, libc::IPC_RMID, null_mut()) == 0 }
 }
 
+/// Lets a segment be attached only for reading from now on, if the system agrees.
+fn forbid_writers(id: i32) {
+    // SAFETY: the record is plain numbers, and the kernel touches nothing else.
+    unsafe {
+        let mut status: libc::shmid_ds = std::mem::zeroed();
+        if libc::shmctl(id, libc::IPC_STAT, &raw mut status) == 0 {
+            status.shm_perm.mode = READ_ONLY as _;
+            libc::shmctl(id, libc::IPC_SET, &raw mut status);
+        }
+    }
+}
+
 impl Draft {
     /// Zeros, which take no memory until they are written.
     pub fn new(len: usize) -> io::Result<Self> {
         // SAFETY: the call takes no pointer.
-        let id = unsafe { libc::shmget(libc::IPC_PRIVATE, size_for(len), 0o600) };
+        let id = unsafe { libc::shmget(libc::IPC_PRIVATE, size_for(len), WRITABLE.into()) };
         if id < 0 {
             return Err(io::Error::last_os_error());
         }
@@ -122,6 +139,7 @@ impl Draft {
             return Err(io::Error::last_os_error());
         }
         let segment = segment?;
+        forbid_writers(id);
         // SAFETY: the advice changes no content.
         unsafe {
             libc::madvise(std::ptr::with_exposed_provenance_mut(segment.address), len, libc::MADV_HUGEPAGE)

@@ -114,7 +114,11 @@ pub fn flip_bit(path: &Path, position: impl FnOnce(usize) -> usize) {
     let mut bytes = fs::read(path).unwrap();
     let position = position(bytes.len());
     bytes[position] ^= 0x10;
-    // A new file, so that mappings of the old one stay as they are.
+    replace(path, bytes);
+}
+
+/// Makes a new file, since a shard is read-only and may be mapped.
+pub fn replace(path: &Path, bytes: impl AsRef<[u8]>) {
     fs::remove_file(path).unwrap();
     fs::write(path, bytes).unwrap();
 }

@@ -38,7 +38,7 @@ fn a_damaged_shard_never_gives_a_wrong_map() {
         } else {
             bytes[position] ^= 1 << random.u8(..8)
         }
-        fs::write(&path, bytes).unwrap();
+        replace(&path, bytes);
         match run() {
             Ok(map) => assert!(map == right, "byte {position}"),
             Err(message) => {
@@ -58,7 +58,7 @@ fn repair_replaces_only_the_bad_shards_by_building_or_fetching() {
         scratch.build(name, MANY);
         let (store, events) = recording(scratch.behind(name, mirrors), |_| false);
         flip_bit(&scratch.shard(name, &manifest, 1), |size| size / 2);
-        fs::write(scratch.shard(name, &manifest, 4), "short").unwrap();
+        replace(&scratch.shard(name, &manifest, 4), "short");
         fs::remove_file(scratch.shard(name, &manifest, 9)).unwrap();
         assert_eq!(store.list().unwrap()[0].state, SetState::Damaged);
 
@@ -71,6 +71,46 @@ fn repair_replaces_only_the_bad_shards_by_building_or_fetching() {
         assert_eq!(after.iter().filter(|(path, file)| before.get(*path) != Some(file)).count(), 3);
         assert_eq!(format!("{events:?}").contains("task: Build"), mirrors.is_empty());
         assert_eq!(transform(&store, MANY, Mode::Require).0, Origin::Stored);
+    }
+}
+
+#[test]
+fn shards_and_tables_are_read_only_however_they_arrive() {
+    let scratch = Scratch::new();
+    let table = "healpix-8-pixel-weights";
+    let manifests = [TINY, "healpix-4-l8-f32", table].map(|name| scratch.publish(name));
+    let shards = |store: &str| {
+        let files = snapshot(&scratch.path(store)).into_keys();
+        files.filter(|path| path.extension().is_some_and(|end| end == "shard")).collect::<Vec<_>>()
+    };
+    let protected = |store: &str| {
+        shards(store).iter().filter(|path| path.metadata().unwrap().permissions().readonly()).count()
+    };
+    let fetcher = Store::new(scratch.behind("fetcher", &[&scratch.mirror()]));
+    manifests.iter().for_each(|manifest| drop(fetcher.fetch(manifest).unwrap()));
+    for (name, store) in [("origin", scratch.store("origin")), ("fetcher", fetcher)] {
+        assert_eq!(protected(name), 3);
+        // A shard of the wrong size is replaced where it stands, though it is read-only.
+        let path = scratch.shard(name, &manifests[0], 0);
+        let permissions = path.metadata().unwrap().permissions();
+        replace(&path, "short");
+        fs::set_permissions(&path, permissions).unwrap();
+        assert_eq!(store.build(&set(TINY), Part::ALL).unwrap().shards_built, 1);
+
+        shards(name).iter().for_each(|path| flip_bit(path, |size| size / 2));
+        assert!(store.verify(None, true).unwrap().iter().all(|verdict| verdict.repaired));
+        assert_eq!(protected(name), 3);
+
+        // As an earlier release wrote them.
+        shards(name).iter().for_each(|path| replace(path, fs::read(path).unwrap()));
+        assert_eq!(protected(name), 0);
+        for manifest in &manifests[..2] {
+            store.load(manifest, &[0], Mode::None).unwrap();
+        }
+        store.pixel_weights(8).unwrap();
+        assert_eq!(protected(name), 3);
+        assert_eq!(store.gc(&GcOptions::new().max_size(0)).unwrap().evicted.len(), 3);
+        assert!(shards(name).is_empty());
     }
 }
 

@@ -41,7 +41,13 @@ fn two_users_share_a_store_and_a_third_only_reads_it() {
     assert_eq!(user(0, 0, "build healpix-6-l9"), "1");
     for path in snapshot(&store).into_keys() {
         let metadata = path.metadata().unwrap();
-        assert_eq!((metadata.gid(), metadata.mode() & 0o777), (TEAM, 0o664), "{path:?}");
+        let mode = if path.extension().is_some_and(|end| end == "shard") { 0o444 } else { 0o664 };
+        assert_eq!((metadata.gid(), metadata.mode() & 0o777), (TEAM, mode), "{path:?}");
+    }
+    let shard = scratch.shard("store", &scratch.store("store").show(&set(TINY)).unwrap().1, 0);
+    for uid in [61_001, 61_002] {
+        let overwrite = Command::new("cp").arg("/dev/null").arg(&shard).uid(uid).gid(TEAM).output();
+        assert!(!overwrite.unwrap().status.success());
     }
 
     let before = snapshot(&store);
@@ -82,7 +88,12 @@ fn what_is_made_below_a_root_takes_its_mode() {
         }
         let mut found = BTreeSet::new();
         [store, mirror].iter().for_each(|folder| modes_below(folder, &mut found));
-        assert_eq!(found, [(false, file), (true, root)].into(), "umask {umask}, root {root:o}");
+        let shard = file & 0o444;
+        assert_eq!(
+            found,
+            [(false, shard), (false, file), (true, root)].into(),
+            "umask {umask}, root {root:o}"
+        );
     }
 }
 
