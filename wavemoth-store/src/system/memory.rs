@@ -5,9 +5,10 @@ use std::path::Path;
 
 /// The bytes of memory that this process can still take, or `None` where the system does not say.
 ///
-/// On Linux it is the least of the machine's available memory, the room under the limit of each
-/// enclosing control group (containers and Slurm set these), and the room under `ulimit -v`.
-/// Cached file pages count as available. On macOS and Windows it is the machine's available memory.
+/// On Linux it is the least of the machine's available memory, the room under the hard and the throttling
+/// limit of each enclosing control group (containers, systemd and Slurm set these), and the room under
+/// `ulimit -v`. Cached file pages count as available. On macOS and Windows it is the machine's
+/// available memory.
 pub fn available_memory() -> Option<u64> {
     #[cfg(target_os = "macos")]
     return super::macos::available_memory();
@@ -30,10 +31,11 @@ fn available_under(root: &Path) -> Option<u64> {
 /// The least room in the control group of one line of `/proc/self/cgroup`, and in its ancestors.
 fn room_in_groups(mount: &Path, line: &str) -> Option<u64> {
     let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-    let (mount, limit, usage, prefix) = if controllers.is_empty() {
-        (mount.to_owned(), "memory.max", "memory.current", "")
+    let (mount, limits, usage, prefix) = if controllers.is_empty() {
+        // Above `memory.high` nothing is killed, but the kernel slows the group to a crawl.
+        (mount.to_owned(), &["memory.max", "memory.high"][..], "memory.current", "")
     } else if controllers.split(',').any(|controller| controller == "memory") {
-        (mount.join("memory"), "memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
+        (mount.join("memory"), &["memory.limit_in_bytes"][..], "memory.usage_in_bytes", "total_")
     } else {
         return None;
     };
@@ -43,7 +45,7 @@ fn room_in_groups(mount: &Path, line: &str) -> Option<u64> {
         let cached = ["active_file ", "inactive_file "]
             .map(|key| field(&statistics, &format!("{prefix}{key}")).unwrap_or(0));
         let used = field(&read(usage), "").unwrap_or(0).saturating_sub(cached[0] + cached[1]);
-        Some(field(&read(limit), "")?.saturating_sub(used))
+        Some(limits.iter().filter_map(|limit| field(&read(limit), "")).min()?.saturating_sub(used))
     };
     Path::new(group.trim_start_matches('/')).ancestors().filter_map(room).min()
 }
@@ -77,6 +79,11 @@ mod tests {
         assert_eq!(write("sys/fs/cgroup/job/memory.max", "9000\n"), Some(9000));
         assert_eq!(write("sys/fs/cgroup/job/memory.current", "4000\n"), Some(5000));
         assert_eq!(write("sys/fs/cgroup/job/memory.stat", "anon 1\ninactive_file 500\n"), Some(5500));
+        assert_eq!(write("sys/fs/cgroup/job/memory.high", "max\n"), Some(5500));
+        assert_eq!(write("sys/fs/cgroup/job/memory.high", "20000\n"), Some(5500));
+        assert_eq!(write("sys/fs/cgroup/job/memory.high", "3000\n"), Some(0));
+        assert_eq!(write("sys/fs/cgroup/job/memory.high", "8000\n"), Some(4500));
+        assert_eq!(write("sys/fs/cgroup/job/step/memory.high", "4000\n"), Some(4000));
         assert_eq!(write("sys/fs/cgroup/memory/slurm/memory.limit_in_bytes", "3000\n"), Some(3000));
         assert_eq!(write("proc/self/limits", "Max address space  2000  unlimited  bytes\n"), Some(2000));
     }
