@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::inventory::{Holding, survey};
 use super::layout::Layout;
 use super::store::Store;
+use super::tally::Tally;
 use crate::error::{Error, Result};
 use crate::events::Note;
 use crate::support::files::{is_older_than, modified, size_of, stems};
@@ -66,6 +67,8 @@ struct Collector<'a> {
     layout: &'a Layout,
     dry_run: bool,
     holdings: BTreeMap<String, Holding>,
+    /// The sets of `auto`, unless it is building. It has abandoned those that are unfinished.
+    auto_sets: Vec<String>,
     leftovers: Vec<PathBuf>,
     freed: u64,
 }
@@ -76,16 +79,40 @@ impl Store {
     /// Pinned sets stay, and so do sets that are being built or fetched.
     pub fn gc(&self, options: &GcOptions) -> Result<Collected> {
         self.run(|job| {
+            // Held throughout, so that `auto` begins no build among what we take for its leftovers.
+            let lock = self.auto_lock();
+            let mut is_auto_idle = !Lock::is_held(&lock);
+            let taken = (is_auto_idle && !options.dry_run).then(|| Lock::take(&lock));
+            is_auto_idle &= !matches!(taken, Some(Err(_)));
+            let _idle = taken.and_then(Result::ok).map(|lock| job.keep_alive(lock));
+            let (auto_sets, auto_temporaries) =
+                if is_auto_idle { (self.auto_sets(), self.auto_temporaries()) } else { Default::default() };
+
             let mut collectors = Vec::new();
             for layout in self.own_layouts() {
                 // Listed before the survey: whatever refers to a shard is written before the shard.
                 let shards = stems(&layout.folder("shards"), ".shard")?;
                 let mut collector = Collector::new(job, layout, options.dry_run)?;
+                collector.auto_sets.clone_from(&auto_sets);
                 collector.clear_leftovers()?;
+                for path in auto_temporaries.iter().filter(|path| path.starts_with(layout.temporaries())) {
+                    if !collector.leftovers.contains(path) {
+                        collector.remove_leftover(path)?;
+                    }
+                }
                 collector.clear_orphans(&shards)?;
                 collectors.push(collector);
             }
-            evict_down_to(collectors, options.max_size.unwrap_or(u64::MAX))
+            let collected = evict_down_to(collectors, options.max_size.unwrap_or(u64::MAX))?;
+            for name in auto_sets.iter().filter(|_| !options.dry_run) {
+                if !survey_names(self.own(name))?.contains(name) {
+                    // It has to pay for itself anew.
+                    let tally = Tally::new(self, name);
+                    tally.release();
+                    let _ = tally.forget_work();
+                }
+            }
+            Ok(collected)
         })
     }
 
@@ -109,7 +136,8 @@ impl Store {
 
 impl<'a> Collector<'a> {
     fn new(job: &'a Job, layout: &'a Layout, dry_run: bool) -> Result<Self> {
-        Ok(Self { job, layout, dry_run, holdings: survey(layout)?, leftovers: Vec::new(), freed: 0 })
+        let holdings = survey(layout)?;
+        Ok(Self { job, layout, dry_run, holdings, auto_sets: Vec::new(), leftovers: Vec::new(), freed: 0 })
     }
 
     fn remove(&mut self, path: &Path) -> Result<()> {
@@ -238,8 +266,10 @@ fn evict_down_to(mut collectors: Vec<Collector>, max_size: u64) -> Result<Collec
     let mut report = Collected { remaining: size(&collectors), ..Collected::default() };
     for (last_use, name, index) in by_age {
         let collector = &mut collectors[index];
+        // The ranks of a distributed plan use parts of a set, whoever began it.
+        let is_abandoned = collector.auto_sets.contains(&name) && !collector.layout.use_stamp(&name).exists();
         let expired = collector.holdings[&name].manifest.is_none()
-            && last_use.is_some_and(|time| is_older_than(time, PARTIAL_LIFETIME));
+            && (is_abandoned || last_use.is_some_and(|time| is_older_than(time, PARTIAL_LIFETIME)));
         let must_go = expired || report.remaining > max_size;
         if must_go && !collector.layout.pin(&name).exists() && collector.evict(&name)? {
             report.evicted.push(name);

@@ -34,6 +34,8 @@ pub struct Store {
     layouts: Vec<Layout>,
     /// Shard files that are known to be damaged but cannot be removed.
     pub(crate) distrusted: Vec<PathBuf>,
+    /// Whether this handle builds by the decision of `auto`, and not at a caller's request.
+    pub(crate) builds_unasked: bool,
     callback: Option<Arc<Callback>>,
 }
 
@@ -52,7 +54,7 @@ impl Store {
                 layouts.extend(Format::ALL.map(|format| Layout { root: root.clone(), format }));
             }
         }
-        Self { settings, layouts, distrusted: Vec::new(), callback: None }
+        Self { settings, layouts, distrusted: Vec::new(), builds_unasked: false, callback: None }
     }
 
     /// The store that the environment and the configuration file describe.

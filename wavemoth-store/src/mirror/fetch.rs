@@ -11,6 +11,7 @@ use super::session::Mirrors;
 use crate::disk::claims::Claims;
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
+use crate::disk::tally::Tally;
 use crate::error::Result;
 use crate::events::Task;
 use crate::sets::manifest::Manifest;
@@ -55,6 +56,7 @@ impl Store {
         let ledger = Ledger::new(self, manifest);
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, name)?;
+        Tally::new(self, name).hand_over();
         let missing = ledger.missing(shards);
         check_space(&own.root, name, missing.iter().map(|&index| entries[index].size).sum())?;
 

@@ -15,6 +15,7 @@ use wavemoth_core::{Band, COMPRESSOR_VERSION, ShardWriter};
 use crate::disk::claims::{Claim, Claims};
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
+use crate::disk::tally::{AUTO_LABEL, Tally};
 use crate::error::{At, Error, Result};
 use crate::events::Task;
 use crate::sets::manifest::Manifest;
@@ -107,6 +108,7 @@ impl Store {
         let ledger = Ledger::new(self, set);
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, set.name())?;
+        Tally::new(self, set.name()).hand_over();
         let missing = ledger.missing(shards);
         let shards_built =
             if missing.is_empty() { 0 } else { self.build_missing(job, set, &ledger, &missing)? };
@@ -255,7 +257,8 @@ struct OpenShard {
 
 impl OpenShard {
     fn create(store: &Store, set: &Manifest, claim: Claim, bands: Range<usize>) -> Result<Self> {
-        let file = Temporary::create(&store.own(set.name()).temporaries(), "build")?;
+        let label = if store.builds_unasked { AUTO_LABEL } else { "build" };
+        let file = Temporary::create(&store.own(set.name()).temporaries(), label)?;
         let path = file.path().to_owned();
         let packed = Packer::new(Hashing::new(io::sink())).at("write", &path)?;
         let outputs = Outputs { plain: Hashing::new(BufWriter::new(file)), packed };

@@ -15,6 +15,7 @@ use crate::events::Note;
 use crate::sets::choice::Want;
 use crate::sets::manifest::Manifest;
 use crate::sets::mode::Mode;
+use crate::support::files;
 use crate::support::job::{Job, locked};
 use crate::support::lock::Lock;
 use crate::system::available_memory;
@@ -53,14 +54,16 @@ impl Payoff {
         let saving = Want { recipe: wanted, mode: Mode::Auto }.worthwhile_saving()?;
         let set = Manifest::new(wanted.clone());
         let is_allowed = size(wanted) <= store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0);
+        let mut store = store.clone();
+        store.builds_unasked = true;
         is_allowed.then(|| Self {
             price: nominal_build_seconds(wanted) / (saving * SECONDS_PER_MULTIPLY_ADD),
             state: Mutex::new(State {
-                work: Tally::new(store, set.name()).work(),
+                work: Tally::new(&store, set.name()).work(),
                 can_write: true,
                 has_given_up: false,
             }),
-            store: store.clone(),
+            store,
             set,
         })
     }
@@ -107,10 +110,13 @@ impl Payoff {
         if let Some(set) = stored {
             return open(set, Origin::Stored);
         }
-        let Ok(lock) = Lock::take(&tally.lock()) else { return Ok(None) };
+        let Ok(lock) = Lock::take(&store.auto_lock()) else { return Ok(None) };
         let _building = job.keep_alive(lock);
         if let Ok(set) = store.stored(set) {
             return open(set, Origin::Stored);
+        }
+        for leftover in store.auto_temporaries() {
+            let _ = files::remove(&leftover);
         }
         let (bytes, kept) = (size(set.recipe()), tally.bytes_kept());
         let by_space =
@@ -118,6 +124,7 @@ impl Payoff {
         let limit = store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0.min(by_space));
         let fits_in_memory =
             |share: f64| available_memory().is_none_or(|free| bytes as f64 <= share * free as f64);
+        let (ledger, was_claimed) = (Ledger::new(store, set), tally.is_claimed());
         if can_write && tally.claim().is_err() {
             // A set in memory has to pay for itself within this plan's life.
             *locked(&self.state) = State { work: 0.0, can_write: false, has_given_up: false };
@@ -128,6 +135,10 @@ impl Payoff {
         } else {
             fits_in_memory(UNSAVED_SHARE)
         };
+        // What a user has begun stays theirs, and out of the reach of `gc`.
+        if !was_claimed && (!fits || ledger.is_begun()) {
+            tally.release();
+        }
         if !fits {
             // The note of direct mode has told how to build it.
             locked(&self.state).has_given_up = true;
@@ -143,7 +154,10 @@ impl Payoff {
         if !can_write {
             return Ok(found(store.build_in_memory(job, set)?, None, Origin::Built));
         }
-        let built = store.build_shards(job, set, &Ledger::new(store, set).all());
+        let built = store.build_shards(job, set, &ledger.all());
+        if built.is_ok() {
+            let _ = tally.claim();
+        }
         // After a failure or a cancel too, or the next call would try again at once.
         locked(&self.state).work = 0.0;
         let _ = tally.forget_work();

@@ -11,6 +11,8 @@ mod faults;
 mod flat;
 mod formats;
 mod hosts;
+#[cfg(unix)]
+mod killed;
 mod local;
 mod maintenance;
 mod mirror;

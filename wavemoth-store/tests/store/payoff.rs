@@ -28,7 +28,7 @@ fn listening(settings: Settings) -> (Store, Arc<Mutex<Vec<Note>>>) {
     (store, notes)
 }
 
-fn prepare(store: &Store, mmax: usize) -> Prepared {
+pub fn prepare(store: &Store, mmax: usize) -> Prepared {
     store.plan(Plan::builder(Grid::healpix(512).unwrap(), 1535).mmax(mmax), &Request::new()).unwrap()
 }
 
@@ -44,7 +44,7 @@ fn direct_calls(plan: &Plan) -> Option<usize> {
 }
 
 /// As if other runs had done this much.
-fn credit(scratch: &Scratch, name: &str, transforms: usize) {
+pub fn credit(scratch: &Scratch, name: &str, transforms: usize) {
     fs::create_dir_all(scratch.path("store/auto")).unwrap();
     fs::write(scratch.path(&format!("store/auto/{name}.work")), format!("{transforms}\n\0\0\0\nnan\n"))
         .unwrap();
