@@ -11,6 +11,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use wavemoth_io::Remark;
 use wavemoth_store::{Event, Note};
 
+use crate::advice;
 use crate::failure::{Failure, Result, failed};
 
 /// Work that ends sooner shows no progress.
@@ -176,7 +177,7 @@ pub fn print_error(message: &str) {
 
 /// In one write, so that the lines of processes that share a log do not mix.
 fn print_line(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+    let _ = io::stderr().write_all(advice::complete(&format!("{line}\n")).as_bytes());
 }
 
 /// Lines up rows of cells in columns.

@@ -3,6 +3,7 @@
 //! Each transform command resolves its options and inputs from the headers alone, checks that the
 //! job fits, and then plans, reads, transforms and writes.
 
+mod advice;
 mod commands;
 mod console;
 mod data;
@@ -37,6 +38,7 @@ pub fn run(args: impl IntoIterator<Item: Into<OsString>>) -> u8 {
             return if message.use_stderr() { 2 } else { 0 };
         }
     };
+    program.options.store.as_deref().inspect(|folder| advice::set_store(folder));
     // The threads that read and write files inherit this.
     wavemoth_core::JobCpus::find().enter();
     interrupt::watch();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use wavemoth_io::{Metadata, Output};
-use wavemoth_store::{Mirror, Settings, Store};
+use wavemoth_store::{Mirror, Settings, Store, shell_word};
 
 use crate::console::Console;
 use crate::failure::{Result, usage};
@@ -115,8 +115,7 @@ fn command_line(args: &[OsString]) -> String {
         if arg == "--mirror" {
             args.next();
         } else if !arg.starts_with("--mirror=") {
-            let plain = !arg.is_empty() && arg.chars().all(|c| c.is_alphanumeric() || "-_./,=+:".contains(c));
-            words.push(if plain { arg.into() } else { format!("'{}'", arg.replace('\'', r"'\''")) });
+            words.push(shell_word(&arg));
         }
     }
     words.join(" ")

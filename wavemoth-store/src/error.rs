@@ -33,8 +33,8 @@ pub enum Error {
 
     /// No store holds the set.
     #[error(
-        "the operator set {name} is not stored; get it with `wavemoth store build {name}` \
-         or `wavemoth store fetch {name} --mirror URL`"
+        "the operator set {name} is not stored; get it with `wavemoth store build {name}`, \
+         or fetch it from a mirror that `--mirror` or WAVEMOTH_MIRROR names"
     )]
     #[non_exhaustive]
     NotStored { name: String },
@@ -63,8 +63,8 @@ pub enum Error {
 
     /// The work would fill the disk.
     #[error(
-        "{} has {} free, but {name} needs {}; free some with `wavemoth store gc --max-size SIZE`, \
-         or choose another folder",
+        "{} has {} free, but {name} needs {}; free some with `wavemoth store gc`, \
+         whose `--max-size` also evicts sets, or choose another folder",
         path.display(), format_size(*available), format_size(*needed)
     )]
     #[non_exhaustive]
@@ -115,7 +115,7 @@ fn io_remedy(cause: &io::Error) -> &'static str {
     use io::ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
     match cause.kind() {
         StorageFull | QuotaExceeded => {
-            "; free some space, for example with `wavemoth store gc --max-size SIZE`, and run again"
+            "; free some space, for example with `wavemoth store gc` and its `--max-size`, and run again"
         }
         PermissionDenied | ReadOnlyFilesystem => "; check its permissions, or choose another folder",
         _ => "",

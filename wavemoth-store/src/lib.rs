@@ -57,4 +57,4 @@ pub use sets::rings::read_rings;
 pub use sets::signing::{PublicKey, SecretKey};
 pub use settings::{Mirror, Settings, ShardAccess, parse_size};
 pub use system::available_memory;
-pub use units::format_size;
+pub use units::{format_size, shell_word};

@@ -1,4 +1,4 @@
-//! Sizes and times as messages show them.
+//! Sizes, times and arguments as messages show them.
 
 /// Writes a number of bytes to three digits, in powers of 1000: `981 MB`, `4.50 GB`.
 pub fn format_size(bytes: u64) -> String {
@@ -22,6 +22,13 @@ pub(crate) fn format_time(seconds: f64) -> String {
         ..5400.0 => format!("{:.0} min", seconds / 60.0),
         _ => format!("{:.0} h", seconds / 3600.0),
     }
+}
+
+/// Quotes an argument of a command, where a shell needs that.
+#[doc(hidden)]
+pub fn shell_word(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./,=+:".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! The program, run as a user runs it. `tests/cli` compares it with healpy and ducc0.
 
+#[cfg(unix)]
+mod advice;
 mod launchers;
 mod refusals;
 #[cfg(unix)]
@@ -36,13 +38,19 @@ impl Folder {
     }
 
     fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_wavemoth"));
+        let mut command = self.program(env!("CARGO_BIN_EXE_wavemoth"));
+        command.args(line.split_whitespace());
+        command
+    }
+
+    fn program(&self, path: &str) -> Command {
+        let mut command = Command::new(path);
         for (name, _) in
             std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("WAVEMOTH_"))
         {
             command.env_remove(name);
         }
-        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command.current_dir(self.0.path());
         command.env("WAVEMOTH_STORE", self.path("store")).env("XDG_CONFIG_HOME", self.path("config"));
         command
     }

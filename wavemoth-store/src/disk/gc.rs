@@ -103,6 +103,10 @@ impl Store {
                 collector.clear_orphans(&shards)?;
                 collectors.push(collector);
             }
+            let sets: Vec<_> = collectors.iter().flat_map(|each| each.holdings.keys().cloned()).collect();
+            for path in self.unused_grids(&sets, PARTIAL_LIFETIME)? {
+                collectors[0].remove_leftover(&path)?;
+            }
             let collected = evict_down_to(collectors, options.max_size.unwrap_or(u64::MAX))?;
             for name in auto_sets.iter().filter(|_| !options.dry_run) {
                 if !survey_names(self.own(name))?.contains(name) {

@@ -15,6 +15,7 @@ use crate::sets::name;
 use crate::sets::shard_entry::ShardEntry;
 use crate::support::files::{self, modified};
 use crate::support::temporary::write_text;
+use crate::units::shell_word;
 
 /// Whether a set can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -168,7 +169,7 @@ impl Store {
             Error::Invalid(match elsewhere {
                 Some(layout) => format!(
                     "{name} lies in the read-only store {0}; to change it there, use `--store {0}`",
-                    layout.root.display()
+                    shell_word(&layout.root.to_string_lossy())
                 ),
                 None => format!(
                     "{name} is not stored in {}; see `wavemoth store list`",

@@ -4,6 +4,7 @@
 
 pub(crate) mod claims;
 pub(crate) mod gc;
+pub(crate) mod grids;
 pub(crate) mod inventory;
 pub(crate) mod layout;
 pub(crate) mod ledger;

@@ -5,6 +5,7 @@ use super::index::{self, IndexEntry};
 use super::paths::{Shape, index_path, manifest_path, signature_path};
 use super::reading::garbled;
 use super::session::Mirrors;
+use crate::disk::grids::remember_grid;
 use crate::disk::inventory::SetInfo;
 use crate::disk::store::Store;
 use crate::error::{Error, Result};
@@ -17,6 +18,7 @@ use crate::sets::name::{self, name_of};
 use crate::sets::signing::check_signature;
 use crate::settings::Mirror;
 use crate::support::job::Job;
+use crate::units::shell_word;
 
 impl Store {
     /// The sets on all mirrors. One that is down gives a note, unless all are.
@@ -43,7 +45,7 @@ impl Mirrors<'_> {
         let sets = self.persevere(job, &path, |mirror| {
             Ok(self.index(job, mirror, &Format::ALL)?.into_iter().map(|entry| entry.info(mirror)).collect())
         })?;
-        sets.ok_or_else(|| self.not_found(&path, "is that the folder given to `wavemoth store push --to`?"))
+        sets.ok_or_else(|| self.not_found(&path, "is that the folder that the sets were pushed to?"))
     }
 
     /// The manifest of this name, from the first mirror that has one we can trust.
@@ -52,7 +54,13 @@ impl Mirrors<'_> {
     }
 
     pub(crate) fn describe(&self, job: &Job, name: &str) -> Result<(SetInfo, Manifest)> {
-        let remedy = format!("see `wavemoth store list --mirror`, or run `wavemoth store build {name}`");
+        let mut remedy = format!("run `wavemoth store build {name}`");
+        // Without its secret, a mirror's address would not do.
+        if !self.usable.iter().any(|mirror| mirror.has_secret()) {
+            let option = |mirror: &&Mirror| format!(" --mirror {}", shell_word(&mirror.to_string()));
+            let options: String = self.usable.iter().map(option).collect();
+            remedy = format!("see `wavemoth store list{options}`, or {remedy}");
+        }
         self.find(job, name)?.ok_or_else(|| self.not_found(name, &remedy))
     }
 
@@ -74,6 +82,7 @@ impl Mirrors<'_> {
 
     /// The manifest by which to fetch `set`: its own if it has checksums, and else a mirror's.
     pub(crate) fn vouch_for(&self, job: &Job, set: &Manifest) -> Result<Manifest> {
+        remember_grid(&self.settings.store, set);
         if !set.is_exact() {
             return self.manifest(job, set.name());
         }

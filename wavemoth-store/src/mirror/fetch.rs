@@ -9,6 +9,7 @@ use super::paths::shard_path;
 use super::patience::Patience;
 use super::session::Mirrors;
 use crate::disk::claims::Claims;
+use crate::disk::grids::remember_grid;
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::disk::tally::Tally;
@@ -57,6 +58,7 @@ impl Store {
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, name)?;
         Tally::new(self, name).hand_over();
+        remember_grid(&self.settings.store, manifest);
         let missing = ledger.missing(shards);
         check_space(&own.root, name, missing.iter().map(|&index| entries[index].size).sum())?;
 

@@ -13,6 +13,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use wavemoth_core::{Band, COMPRESSOR_VERSION, ShardWriter};
 
 use crate::disk::claims::{Claim, Claims};
+use crate::disk::grids::remember_grid;
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::disk::tally::{AUTO_LABEL, Tally};
@@ -109,6 +110,7 @@ impl Store {
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, set.name())?;
         Tally::new(self, set.name()).hand_over();
+        remember_grid(&self.settings.store, set);
         let missing = ledger.missing(shards);
         let shards_built =
             if missing.is_empty() { 0 } else { self.build_missing(job, set, &ledger, &missing)? };

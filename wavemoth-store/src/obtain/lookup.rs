@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::disk::grids::remember_grid;
 use crate::disk::inventory::{SetInfo, survey};
 use crate::disk::store::{Store, unreadable_manifest};
 use crate::error::{Error, Result};
@@ -11,30 +12,29 @@ use crate::sets::name;
 impl Store {
     /// What a user means by `set`: a name such as `healpix-2048-l4096`, or the path of a manifest.
     ///
-    /// A name gives only a recipe. That of a set on a list of rings is looked up in the stores and
-    /// then on the mirrors, since the name cannot hold the latitudes.
+    /// A name gives only a recipe. It cannot hold the latitudes of a list of rings, so those are
+    /// looked up in the stores, which keep the lists that they have met, and then on the mirrors.
     pub fn resolve(&self, set: &str) -> Result<Manifest> {
         let path = Path::new(set);
         let looks_like_path = path.components().count() > 1 || set.ends_with(".toml");
         if name::parse(set).is_none() && (looks_like_path || path.exists()) {
             return Manifest::read(path);
         }
-        let table = name::check(set)?;
-        if table.grid != "rings" {
-            return Manifest::of_values(table).map_err(|cause| Error::Invalid(format!("{set}: {cause}")));
+        name::check(set)?;
+        if let Some(known) = self.known_set(set).map_err(|cause| Error::Invalid(format!("{set}: {cause}")))? {
+            return Ok(known);
         }
-        let stored = self.manifests_named(set).next();
-        let manifest = match stored {
-            Some(manifest) => manifest,
-            None if self.settings.mirrors.is_empty() => {
-                return Err(Error::Invalid(format!(
-                    "{set} is not stored, and its name does not give its rings; \
-                     describe the set with `--grid FILE --lmax L`, or with the grid's name and `--rings`"
-                )));
-            }
-            None => self.run(|job| self.mirrors()?.manifest(job, set))?,
+        let mirrored = if self.settings.mirrors.is_empty() {
+            None
+        } else {
+            self.run(|job| self.mirrors()?.find(job, set))?
         };
-        Ok(Manifest::new(manifest.recipe().clone()))
+        mirrored.map(|(_, manifest)| manifest.unbuilt()).ok_or_else(|| {
+            Error::Invalid(format!(
+                "{set} is neither stored nor mirrored, and its name does not give its rings; \
+                 describe the set with `--grid FILE --lmax L`, or with the grid's name and `--rings`"
+            ))
+        })
     }
 
     /// The manifest of a set and where it is: in the first store that has it, or else on a mirror.
@@ -50,6 +50,7 @@ impl Store {
                 None => return Ok((info, set.clone())),
             }
         }
+        remember_grid(&self.settings.store, set);
         if !self.has_usable_mirror() {
             return Err(failure);
         }

@@ -4,6 +4,7 @@ use wavemoth_core::{Operators, Recipe};
 
 use super::estimate::nominal_build_seconds;
 use super::request::{Obtained, Origin};
+use crate::disk::grids::remember_grid;
 use crate::disk::ledger::Ledger;
 use crate::disk::store::Store;
 use crate::error::{Error, Result};
@@ -211,6 +212,7 @@ impl Store {
     }
 
     fn explain_absence(&self, set: &Manifest) -> Error {
+        remember_grid(&self.settings.store, set);
         self.stored(set).err().unwrap_or_else(|| Error::NotStored { name: set.name().into() })
     }
 
@@ -244,6 +246,7 @@ impl Store {
         let recipe = set.recipe();
         let threads = self.build_workers(set).unwrap_or(1).min(recipe.band_count());
         let build_seconds = nominal_build_seconds(recipe) / threads as f64;
+        remember_grid(&self.settings.store, set);
         job.note(Note::Direct { set: set.name().into(), gain, build_seconds });
     }
 }

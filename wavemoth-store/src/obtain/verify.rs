@@ -180,7 +180,7 @@ impl Store {
                 None if store.distrusted.is_empty() => return Ok(()),
                 None => return Err(Error::Invalid("it is unfinished, and lies in a read-only store".into())),
                 Some(Ok(manifest)) => manifest.unbuilt(),
-                Some(Err(_)) => Manifest::of_values(name::check(name)?).map_err(|_| {
+                Some(Err(_)) => self.known_set(name).ok().flatten().ok_or_else(|| {
                     Error::Invalid(format!(
                         "its rings are unknown; remove {name}, and build or fetch it again"
                     ))

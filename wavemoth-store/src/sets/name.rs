@@ -26,6 +26,11 @@ fn grid_prefix(grid: &Grid) -> String {
     }
 }
 
+/// The `rings-FINGERPRINT` that a name begins with, if its set is on a list of rings.
+pub(crate) fn list_of_rings(name: &str) -> Option<&str> {
+    name.rsplit_once("-l").map(|(grid, _)| grid).filter(|grid| grid.starts_with("rings-"))
+}
+
 pub(crate) fn name_of(recipe: &Recipe) -> String {
     let options = [
         (recipe.mmax() != recipe.lmax()).then(|| format!("-m{}", recipe.mmax())),

@@ -101,8 +101,8 @@ impl SecretKey {
         let line = key_line(&text);
         let bytes = Base64::decode_to_vec(line, None).ok().filter(|bytes| bytes.starts_with(b"Ed"));
         let secret = bytes.and_then(|bytes| minisign::SecretKey::from_bytes(&bytes).ok());
-        let mut secret =
-            secret.ok_or_else(|| wrong(&"not a secret key; make one with `wavemoth store keygen`"))?;
+        let mut secret = secret
+            .ok_or_else(|| wrong(&"not a secret key; make one with `wavemoth store keygen new.key`"))?;
         if secret.is_encrypted() {
             let password =
                 password().ok_or_else(|| wrong(&"the key is encrypted, and no password was given"))?;

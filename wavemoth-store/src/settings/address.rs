@@ -59,6 +59,15 @@ impl Mirror {
         }
     }
 
+    /// Whether it prints without a part of its address.
+    pub(crate) fn has_secret(&self) -> bool {
+        match &self.0 {
+            Place::Web(url) => !url.username().is_empty() || url.password().or(url.query()).is_some(),
+            Place::Folder(path) => path.as_os_str() != &*self.to_string(),
+            Place::Bucket(_) => false,
+        }
+    }
+
     pub(crate) fn is_folder(&self) -> bool {
         matches!(self.0, Place::Folder(_))
     }

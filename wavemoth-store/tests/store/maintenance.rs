@@ -201,6 +201,32 @@ fn gc_clears_leftovers_but_not_what_another_machine_may_be_writing() {
 }
 
 #[test]
+fn a_list_of_rings_is_known_until_gc_finds_it_unused() {
+    let scratch = Scratch::new();
+    let store = scratch.store("store");
+    let grid = wavemoth_core::Grid::mcewen_wiaux(9, 17).unwrap();
+    let wanted = wavemoth_store::Manifest::new(wavemoth_core::Recipe::builder(grid, 8).build().unwrap());
+    let other = wanted.name().replace("-l8", "-l5-s2");
+    assert_fails(store.resolve(&other), "does not give its rings");
+    assert_fails(store.operators(wanted.recipe(), Mode::Require), wanted.name());
+    assert_eq!(store.gc(&GcOptions::new()).unwrap().freed, 0);
+    let reader = Store::new(scratch.settings("reader").with_read_only_stores([scratch.path("store")]));
+    assert_eq!(reader.resolve(&other).unwrap().name(), other);
+
+    store.build(&store.resolve(&other).unwrap(), Part::ALL).unwrap();
+    let list = snapshot(&scratch.path("store/grids")).into_keys().next().unwrap();
+    let long_ago = SystemTime::now() - Duration::from_secs(31 * 86_400);
+    File::options().append(true).open(&list).unwrap().set_modified(long_ago).unwrap();
+    assert_eq!(store.gc(&GcOptions::new()).unwrap().freed, 0);
+    // A stored set gives its rings too.
+    fs::rename(&list, scratch.path("aside")).unwrap();
+    assert_eq!(store.resolve(wanted.name()).unwrap().as_toml(), wanted.as_toml());
+    fs::rename(scratch.path("aside"), &list).unwrap();
+    store.remove(&other).unwrap();
+    assert_eq!(store.gc(&GcOptions::new()).unwrap().leftovers, [list]);
+}
+
+#[test]
 fn gc_does_not_harm_builds_and_transforms_that_run_meanwhile() {
     let scratch = Scratch::new();
     let store = scratch.store("store");

@@ -7,7 +7,7 @@ mod stock;
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
-use wavemoth_store::{GcOptions, Part, SecretKey, format_size, parse_size};
+use wavemoth_store::{Error, GcOptions, Part, SecretKey, Store, format_size, parse_size};
 
 use self::sets::Set;
 pub use self::sets::Sets;
@@ -130,11 +130,14 @@ impl StoreCommand {
             }
             Self::Verify { set, repair } => {
                 let name = set.is_given().then(|| set.name(session)).transpose()?;
-                reports::verified(
-                    session,
-                    &session.with_store(|store| store.verify(name.as_deref(), *repair))?,
-                    *repair,
-                )
+                let verify = |store: &Store| match store.verify(name.as_deref(), *repair) {
+                    // Only its name has reached the store, which may not be enough to build it.
+                    Err(Error::NotStored { name, .. }) => {
+                        Err(Error::Invalid(format!("{name} is not stored; see `wavemoth store list`")))
+                    }
+                    verdicts => verdicts,
+                };
+                reports::verified(session, &session.with_store(verify)?, *repair)
             }
             Self::Remove(set) => {
                 let name = set.name(session)?;

@@ -47,7 +47,7 @@ pub fn list(session: &Session, sets: &[SetInfo], json: bool) -> Result<()> {
     if sets.is_empty() {
         session.console.note(match session.options.mirror.is_empty() {
             true => format!(
-                "{} holds no set; make one with `wavemoth store build`",
+                "{} holds no set; `wavemoth store build --help` shows how to make one",
                 session.settings().store().display()
             ),
             false => "the mirror holds no set".into(),

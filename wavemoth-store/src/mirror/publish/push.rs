@@ -7,6 +7,7 @@ use super::hosts::Host;
 use super::indexer::Indexer;
 use super::options::PushOptions;
 use super::target::Target;
+use crate::disk::grids::remember_grid;
 use crate::disk::store::{Store, missing_shard};
 use crate::error::{At, Error, Result};
 use crate::events::Task;
@@ -51,7 +52,7 @@ impl Store {
     /// Without a key, a signature that the same manifest already has there or here is kept.
     pub fn push_to(&self, set: &Manifest, mirror: &Mirror, options: &PushOptions) -> Result<Pushed> {
         self.run(|job| {
-            let stored = self.stored(set)?;
+            let stored = self.stored(set).inspect_err(|_| remember_grid(&self.settings.store, set))?;
             let (name, format) = (stored.name(), format_of(stored.name()));
             let target = Target::open(self, job, mirror, options.flat)?;
             let too_large_for = options.check_fit(job, &target, name, &files_of(&stored, options))?;
