@@ -129,3 +129,38 @@ fn one_command_takes_many_sets_and_a_missing_one_stops_no_other() {
     folder.run("store fetch mirror --mirror mirror");
     assert_eq!(folder.names("store/v1/shards"), folder.names("source/v1/shards"));
 }
+
+#[test]
+fn all_sets_are_pushed_and_fetched_and_a_bad_one_stops_no_other() {
+    let folder = Folder::new();
+    assert!(folder.exits(1, "store push --all --to mirror").err.contains("no set"));
+    assert!(folder.exits(1, "store fetch --all").err.contains("--mirror"));
+    folder.exits(2, "store push --all healpix-4-l8 --to mirror");
+    folder.exits(2, "store fetch --all --lmax 8 --mirror mirror");
+
+    folder.run("store build healpix-4-l8 healpix-4-l8-f32 healpix-4-pixel-weights --store source");
+    folder.run("store build --grid mcewen-wiaux --lmax 8 --store source");
+    folder.run("store build healpix-4-l9-w1 --part 1/2 --store source");
+    let names = |options: &str| {
+        let sets = folder.json(&format!("store list --json {options}"));
+        let sets = sets.as_array().unwrap().iter().filter(|set| set["state"] != "partial");
+        sets.map(|set| set["name"].to_string()).collect::<Vec<_>>()
+    };
+    for (mirror, shape) in [("mirror", ""), ("flat", "--flat")] {
+        let pushed = folder.run(&format!("store push --all --store source --to {mirror} {shape}"));
+        assert_eq!(pushed.out.lines().count(), 4);
+        assert!(pushed.err.contains("healpix-4-l9-w1 is unfinished"));
+        folder.run(&format!("store fetch --all --mirror {mirror} --store from-{mirror}"));
+        assert_eq!(names(&format!("--store from-{mirror}")), names("--store source"));
+    }
+    let again = folder.run("store fetch --all --mirror mirror --mirror flat --store from-flat").out;
+    assert_eq!(again.matches("already stored").count(), 4);
+
+    let of_rings = folder.names("mirror/manifests").pop().unwrap();
+    fs::remove_file(folder.path("mirror/manifests").join(of_rings)).unwrap();
+    assert!(folder.exits(1, "store fetch --all --mirror mirror").err.contains("1 of 4 sets"));
+    assert_eq!(names("").len(), 3);
+    fs::write(folder.path("source/v1/manifests/healpix-4-l8.toml"), "").unwrap();
+    assert!(folder.exits(1, "store push --all --store source --to third").err.contains("1 of 4 sets"));
+    assert_eq!(names("--mirror third").len(), 3);
+}

@@ -9,8 +9,8 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use wavemoth_store::{Error, GcOptions, Part, SecretKey, Store, format_size, parse_size};
 
-use self::sets::Set;
 pub use self::sets::Sets;
+use self::sets::{Set, SetsOrAll};
 use crate::console::print_result;
 use crate::failure::Result;
 use crate::session::Session;
@@ -33,12 +33,13 @@ pub enum StoreCommand {
     /// Download the missing shards of sets
     #[command(after_help = "Examples:
   wavemoth store fetch healpix-2048-l4096 --mirror https://operators.example.org/wavemoth
-  wavemoth store fetch manifests/ --mirror s3://our-bucket/wavemoth")]
-    Fetch(Sets),
+  wavemoth store fetch manifests/ --mirror s3://our-bucket/wavemoth
+  wavemoth store fetch --all --mirror /srv/wavemoth")]
+    Fetch(SetsOrAll),
     /// Add stored sets to a mirror in a folder or a bucket
     #[command(after_help = "Examples:
   wavemoth store push healpix-2048-l4096 --to /srv/wavemoth --sign wavemoth.key
-  wavemoth store push manifests/ --to s3://our-bucket/wavemoth
+  wavemoth store push --all --to s3://our-bucket/wavemoth
   wavemoth store push healpix-512-l1024 healpix-512-l1024-s2 --to upload --flat --host zenodo")]
     Push(stock::Push),
     /// List the stored sets, or with --mirror those of a mirror

@@ -44,6 +44,16 @@ pub struct Sets {
     recipe: RecipeOptions,
 }
 
+/// The sets of a push or a fetch.
+#[derive(Args, Debug)]
+pub struct SetsOrAll {
+    #[command(flatten)]
+    pub sets: Sets,
+    /// Every set: to push, all that are stored; to fetch, all that the mirrors list
+    #[arg(long, conflicts_with = "sets", conflicts_with_all = RECIPE)]
+    pub all: bool,
+}
+
 #[derive(Args, Debug)]
 #[command(mut_arg("nest", |arg| arg.hide(true)), mut_arg("nside", |arg| arg.help("HEALPix resolution")))]
 #[command(mut_arg("rings", |arg| arg.help("Rings of a gauss-legendre, clenshaw-curtis or fejer grid [default: as in synth]")))]

@@ -1,14 +1,17 @@
 //! `build`, `fetch` and `push`, each of any number of sets.
 
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
-use wavemoth_store::{Error, Host, Manifest, Mirror, Part, PushOptions, SecretKey, Store, format_size};
+use wavemoth_store::{
+    Error, Host, Manifest, Mirror, Part, PushOptions, SecretKey, SetInfo, SetState, Store, format_size,
+};
 
 use super::reports::shards;
-use super::sets::Sets;
+use super::sets::{Sets, SetsOrAll};
 use crate::console::print_error;
 use crate::failure::{Result, failed, usage};
 use crate::session::Session;
@@ -16,7 +19,7 @@ use crate::session::Session;
 #[derive(Args, Debug)]
 pub struct Push {
     #[command(flatten)]
-    sets: Sets,
+    sets: SetsOrAll,
     /// The mirror: a folder, or s3://BUCKET/PREFIX
     #[arg(long, value_name = "DIR|URL")]
     to: PathBuf,
@@ -31,8 +34,49 @@ pub struct Push {
     host: Option<Host>,
 }
 
+/// A set to work on.
+enum Item {
+    Given(Manifest),
+    /// Looked up only in its turn, since one that is damaged or untrusted must not stop the others.
+    Listed(String),
+}
+
+impl Item {
+    fn name(&self) -> &str {
+        match self {
+            Self::Given(set) => set.name(),
+            Self::Listed(name) => name,
+        }
+    }
+}
+
+fn given(session: &Session, sets: &Sets) -> Result<Vec<Item>> {
+    Ok(sets.manifests(session)?.into_iter().map(Item::Given).collect())
+}
+
+/// Each name once, and the small sets first.
+fn listed(mut sets: Vec<SetInfo>) -> Vec<Item> {
+    sets.sort_by(|a, b| (a.size, &a.name).cmp(&(b.size, &b.name)));
+    let mut seen = HashSet::new();
+    sets.into_iter().filter(|set| seen.insert(set.name.clone())).map(|set| Item::Listed(set.name)).collect()
+}
+
+/// The sets of all stores, but for those that are unfinished.
+fn stored(session: &Session) -> Result<Vec<Item>> {
+    let sets = session.with_store(Store::list)?.into_iter();
+    let (unfinished, finished): (Vec<_>, Vec<_>) = sets.partition(|set| set.state == SetState::Partial);
+    for set in unfinished.iter().filter(|set| finished.iter().all(|other| other.name != set.name)) {
+        session.console.note(format_args!("{} is unfinished, and is left out", set.name));
+    }
+    if finished.is_empty() {
+        let store = session.settings().store().display();
+        return Err(failed!("{store} holds no set to push; build some, or name another store with --store"));
+    }
+    Ok(listed(finished))
+}
+
 pub fn build(session: &Session, sets: &Sets, part: Part) -> Result<()> {
-    for_each(session, &sets.manifests(session)?, "built", |store, set| {
+    for_each(session, &given(session, sets)?, "built", |store, set| {
         let (start, name) = (Instant::now(), set.name());
         let built = store.build(set, part)?;
         let work = format!("built {} in {:.1} s", shards(built.shards_built), start.elapsed().as_secs_f64());
@@ -46,8 +90,16 @@ pub fn build(session: &Session, sets: &Sets, part: Part) -> Result<()> {
     })
 }
 
-pub fn fetch(session: &Session, sets: &Sets) -> Result<()> {
-    for_each(session, &sets.manifests(session)?, "fetched", |store, set| {
+pub fn fetch(session: &Session, wanted: &SetsOrAll) -> Result<()> {
+    let sets = if wanted.all {
+        listed(session.with_store(Store::list_mirrors)?)
+    } else {
+        given(session, &wanted.sets)?
+    };
+    if sets.is_empty() {
+        session.console.note("the mirror holds no set");
+    }
+    for_each(session, &sets, "fetched", |store, set| {
         let fetched = store.fetch(set)?;
         Ok(match fetched.shards_fetched {
             0 => format!("{} is already stored", set.name()),
@@ -58,7 +110,8 @@ pub fn fetch(session: &Session, sets: &Sets) -> Result<()> {
 
 impl Push {
     pub fn run(&self, session: &Session) -> Result<()> {
-        let (sets, mirror) = (self.sets.manifests(session)?, self.mirror()?);
+        let sets = if self.sets.all { stored(session)? } else { given(session, &self.sets.sets)? };
+        let mirror = self.mirror()?;
         let password = || rpassword::prompt_password("Password of the key: ").ok();
         let key = self.sign.as_ref().map(|path| SecretKey::read(path, password)).transpose()?;
         let options = if self.flat { PushOptions::new().flat() } else { PushOptions::new() };
@@ -101,16 +154,23 @@ impl Push {
 /// Prints what `work` says of each set. One that fails does not keep the others from their turn.
 fn for_each(
     session: &Session,
-    sets: &[Manifest],
+    sets: &[Item],
     done: &str,
     work: impl Fn(&Store, &Manifest) -> wavemoth_store::Result<String>,
 ) -> Result<()> {
     let mut left = Vec::new();
     for set in sets {
-        match session.with_store(|store| Ok(work(store, set)))? {
+        let manifest = match set {
+            Item::Given(manifest) => Ok(manifest.clone()),
+            Item::Listed(name) => session.with_store(|store| Ok(store.resolve(name)))?,
+        };
+        let is_known = manifest.is_ok();
+        match session.with_store(|store| Ok(manifest.and_then(|set| work(store, &set))))? {
             Ok(message) => session.console.done(message)?,
             // A wrong setting would fail them all alike.
-            Err(error) if sets.len() == 1 || matches!(error, Error::Invalid(_)) => return Err(error.into()),
+            Err(error) if sets.len() == 1 || (is_known && matches!(error, Error::Invalid(_))) => {
+                return Err(error.into());
+            }
             Err(error) => {
                 print_error(&error.to_string());
                 left.push(set.name());
