@@ -17,6 +17,8 @@ use crate::options::GlobalOptions;
 pub struct Session {
     pub console: Arc<Console>,
     pub options: GlobalOptions,
+    /// The key of each setting that a flag has set, and that flag.
+    pub flags: Vec<(&'static str, &'static str)>,
     store: Store,
     command_line: String,
     abandoned: Arc<AtomicBool>,
@@ -30,26 +32,33 @@ impl Session {
     /// Of several processes, one `speaks` for all, and `sharers` have the same CPUs.
     pub fn of_rank(options: GlobalOptions, args: &[OsString], speaks: bool, sharers: usize) -> Result<Self> {
         let mut settings = Settings::from_env()?.with_cpu_sharers(sharers);
+        let mut flags = Vec::new();
         if let Some(folder) = &options.store {
             settings = settings.with_store(folder);
+            flags.push(("store", "--store"));
         }
         if !options.mirror.is_empty() {
             // Not parsed by clap, whose message would repeat a password in the URL.
             let parse =
                 |mirror: &String| mirror.parse::<Mirror>().map_err(|error| usage!("--mirror: {error}"));
             settings = settings.with_mirrors(options.mirror.iter().map(parse).collect::<Result<Vec<_>>>()?);
+            flags.push(("mirror", "--mirror"));
         }
         if options.offline {
             settings = settings.with_offline(true);
+            flags.push(("offline", "--offline"));
         }
         if let Some(access) = options.shard_access {
             settings = settings.with_shard_access(access);
+            flags.push(("shard_access", "--shard-access"));
         }
         if options.no_numa {
             settings = settings.with_numa(false);
+            flags.push(("numa", "--no-numa"));
         }
         if let Some(threads) = options.threads {
             settings = settings.with_threads(threads.into());
+            flags.push(("threads", "--threads"));
         }
         let console = Arc::new(Console::new(options.quiet, speaks));
         let abandoned = Arc::new(AtomicBool::new(false));
@@ -61,7 +70,7 @@ impl Session {
                 if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             }
         });
-        Ok(Self { console, options, store, command_line: command_line(args), abandoned })
+        Ok(Self { console, options, flags, store, command_line: command_line(args), abandoned })
     }
 
     pub fn settings(&self) -> &Settings {

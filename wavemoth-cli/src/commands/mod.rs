@@ -9,6 +9,7 @@ mod pixwin;
 mod plot;
 mod rotate;
 mod sample;
+mod settings;
 mod simulate;
 mod sky;
 mod smooth;
@@ -114,6 +115,9 @@ pub enum Command {
   wavemoth store list"
     )]
     Store(store::StoreCommand),
+    /// Show each setting, its value and where that came from
+    #[command(after_help = "Example:\n  wavemoth settings")]
+    Settings(settings::Settings),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(wavemoth completions bash)")]
     Completions {
@@ -125,7 +129,10 @@ pub enum Command {
 impl Command {
     /// The store's commands do not count: any number of them can run at once.
     pub fn writes_files(&self) -> bool {
-        !matches!(self, Self::Info(_) | Self::Bench(_) | Self::Store(_) | Self::Completions { .. })
+        !matches!(
+            self,
+            Self::Info(_) | Self::Bench(_) | Self::Store(_) | Self::Settings(_) | Self::Completions { .. }
+        )
     }
 
     /// What ranks must agree on, unless each can run the command on its own.
@@ -153,6 +160,7 @@ impl Program {
             Command::Info(command) => command.run(&session()?),
             Command::Bench(command) => command.run(&session()?),
             Command::Store(command) => command.run(&session()?),
+            Command::Settings(command) => command.run(&session()?),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut Self::command(), "wavemoth", &mut script);

@@ -4,6 +4,7 @@
 mod advice;
 mod launchers;
 mod refusals;
+mod settings;
 #[cfg(unix)]
 mod signals;
 mod store;

@@ -15,13 +15,11 @@ use crate::events::Note;
 use crate::sets::choice::Want;
 use crate::sets::manifest::Manifest;
 use crate::sets::mode::Mode;
+use crate::settings::DEFAULT_AUTO_LIMIT;
 use crate::support::files;
 use crate::support::job::{Job, locked};
 use crate::support::lock::Lock;
 use crate::system::available_memory;
-
-/// The default limit is the lesser of these bytes and this part of the free space.
-const DEFAULT_LIMIT: (u64, f64) = (4_000_000_000, 0.1);
 
 /// A set that is not stored is no larger than this part of the free memory, since every process may
 /// build its own.
@@ -53,7 +51,7 @@ impl Payoff {
     pub fn new(store: &Store, wanted: &Recipe) -> Option<Self> {
         let saving = Want { recipe: wanted, mode: Mode::Auto }.worthwhile_saving()?;
         let set = Manifest::new(wanted.clone());
-        let is_allowed = size(wanted) <= store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0);
+        let is_allowed = size(wanted) <= store.settings.auto_limit.unwrap_or(DEFAULT_AUTO_LIMIT.0);
         let mut store = store.clone();
         store.builds_unasked = true;
         is_allowed.then(|| Self {
@@ -120,8 +118,8 @@ impl Payoff {
         }
         let (bytes, kept) = (size(set.recipe()), tally.bytes_kept());
         let by_space =
-            tally.free_space().map_or(u64::MAX, |free| (DEFAULT_LIMIT.1 * (free + kept) as f64) as u64);
-        let limit = store.settings.auto_limit.unwrap_or(DEFAULT_LIMIT.0.min(by_space));
+            tally.free_space().map_or(u64::MAX, |free| (DEFAULT_AUTO_LIMIT.1 * (free + kept) as f64) as u64);
+        let limit = store.settings.auto_limit.unwrap_or(DEFAULT_AUTO_LIMIT.0.min(by_space));
         let fits_in_memory =
             |share: f64| available_memory().is_none_or(|free| bytes as f64 <= share * free as f64);
         let (ledger, was_claimed) = (Ledger::new(store, set), tally.is_claimed());

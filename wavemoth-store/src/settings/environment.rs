@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::fmt::Display;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use etcetera::BaseStrategy;
@@ -14,7 +15,7 @@ use super::words::{keys, locate, mirrors, simd};
 use crate::error::{Error, Result};
 use crate::support::text::read_toml;
 
-type Variables<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+pub(super) type Variables<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 impl Settings {
     /// The defaults, overridden by the configuration file, overridden by the environment.
@@ -23,16 +24,38 @@ impl Settings {
     }
 }
 
-fn settings(variables: Variables) -> Result<Settings> {
-    // Job scripts often export a variable with nothing in it.
-    let variables = &|name: &str| variables(name).filter(|value| !value.is_empty());
-    let (cache, config) = match etcetera::choose_base_strategy() {
+/// Job scripts often export a variable with nothing in it, which counts as unset.
+pub(super) fn filled(variables: Variables) -> impl Fn(&str) -> Option<OsString> {
+    move |name| variables(name).filter(|value| !value.is_empty())
+}
+
+/// The user's folders for caches and for configuration.
+fn user_folders() -> (PathBuf, PathBuf) {
+    match etcetera::choose_base_strategy() {
         Ok(folders) => (folders.cache_dir(), folders.config_dir()),
         Err(_) => (".cache".into(), ".config".into()),
-    };
-    let mut settings = Settings::new(cache.join("wavemoth"));
-    let usual = Some(config.join("wavemoth").join("config.toml")).filter(|file| file.exists());
-    if let Some(file) = variables("WAVEMOTH_CONFIG").map(PathBuf::from).or(usual) {
+    }
+}
+
+pub(super) fn usual_config_file() -> PathBuf {
+    user_folders().1.join("wavemoth").join("config.toml")
+}
+
+/// The configuration file in force, if any.
+pub(super) fn config_file(variables: Variables) -> Option<PathBuf> {
+    let usual = || Some(usual_config_file()).filter(|file| file.exists());
+    variables("WAVEMOTH_CONFIG").map(PathBuf::from).or_else(usual)
+}
+
+/// OpenMP's variable may list nested levels. It is not ours, so a strange value is passed over.
+pub(super) fn openmp_threads(variables: Variables) -> Option<NonZero<usize>> {
+    variables("OMP_NUM_THREADS")?.to_string_lossy().split(',').next()?.trim().parse().ok()
+}
+
+fn settings(variables: Variables) -> Result<Settings> {
+    let variables = &filled(variables);
+    let mut settings = Settings::new(user_folders().0.join("wavemoth"));
+    if let Some(file) = config_file(variables) {
         settings = read_toml::<ConfigFile>(&file)?
             .apply(settings, file.parent().unwrap_or(Path::new("")))
             .map_err(|cause| Error::malformed(file.display(), cause))?;
@@ -85,8 +108,7 @@ fn apply_variables(mut settings: Settings, variables: Variables) -> Result<Setti
     if let Some(size) = text("WAVEMOTH_AUTO_LIMIT") {
         settings.auto_limit = Some(parse_size(&size).map_err(|cause| wrong("WAVEMOTH_AUTO_LIMIT", &cause))?);
     }
-    // OpenMP's variable may list nested levels. It is not ours, so a strange value is passed over.
-    let openmp = text("OMP_NUM_THREADS").and_then(|list| list.split(',').next()?.trim().parse().ok());
+    let openmp = openmp_threads(variables);
     if let Some(count) = text("WAVEMOTH_THREADS") {
         let cause = format!("`{count}` is not a number of threads");
         settings = settings.with_threads(count.parse().map_err(|_| wrong("WAVEMOTH_THREADS", &cause))?);

@@ -14,6 +14,9 @@ use crate::error::{Error, Result};
 use crate::events::Note;
 use crate::sets::signing::PublicKey;
 
+/// The default limit of `auto` is the lesser of these bytes and this part of the free space.
+pub(crate) const DEFAULT_AUTO_LIMIT: (u64, f64) = (4_000_000_000, 0.1);
+
 /// How stored shards come into memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
