@@ -39,6 +39,21 @@ pub struct Store {
     callback: Option<Arc<Callback>>,
 }
 
+/// What the stores hold for one transform.
+pub(crate) enum Found {
+    /// The fastest complete set that is of use.
+    Fastest(Manifest),
+    /// The wanted set is complete, but loses to direct mode, as all others do.
+    TooSlow,
+    Nothing,
+}
+
+impl Found {
+    pub fn fastest(self) -> Option<Manifest> {
+        if let Self::Fastest(set) = self { Some(set) } else { None }
+    }
+}
+
 impl fmt::Debug for Store {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Store").field("settings", &self.settings).finish_non_exhaustive()
@@ -151,8 +166,8 @@ impl Store {
         Err(failure)
     }
 
-    /// The fastest complete stored set that is of use.
-    pub(crate) fn fastest(&self, job: &Job, want: Want) -> Option<Manifest> {
+    /// Reads the manifests of all stored sets that serve a transform, and chooses among them.
+    pub(crate) fn search(&self, job: &Job, want: Want) -> Found {
         let unusable = |error: Error| {
             if !error.is_not_found() {
                 job.note(Note::Unusable { cause: error.to_string() });
@@ -172,11 +187,14 @@ impl Store {
         let rank = |set: &Manifest| want.rank_of(adequate.iter().find(|first| first.name() == set.name())?);
         let mut useful: Vec<_> = adequate.iter().filter_map(|set| Some((rank(set)?, set))).collect();
         useful.sort_by_key(|&(rank, _)| rank);
-        useful
-            .into_iter()
-            .map(|(_, set)| set)
-            .find(|set| self.check_complete(set).map_err(unusable).is_ok())
-            .cloned()
+        if let Some((_, set)) =
+            useful.iter().find(|(_, set)| self.check_complete(set).map_err(unusable).is_ok())
+        {
+            return Found::Fastest((*set).clone());
+        }
+        let wanted = name::name_of(want.recipe);
+        let is_stored = adequate.iter().any(|set| set.name() == wanted && self.check_complete(set).is_ok());
+        if is_stored { Found::TooSlow } else { Found::Nothing }
     }
 
     /// Brings these shards of a set into memory.

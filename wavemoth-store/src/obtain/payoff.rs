@@ -70,15 +70,15 @@ impl Payoff {
         Tally::new(&self.store, self.set.name())
     }
 
-    /// Whether the set would have paid for itself by now.
-    pub fn is_due(&self) -> bool {
-        locked(&self.state).work >= self.price
+    /// The set, if it would have paid for itself by now and can be built.
+    pub fn build_if_due(&self) -> Result<Option<Obtained>> {
+        self.collect(|| None)
     }
 
-    /// The set, if another process has stored it meanwhile, or if it is due and can be built now.
-    pub fn collect(&self) -> Result<Option<Obtained>> {
+    /// The set that `stored` finds, as when another process has built it, or else the set if it is due.
+    fn collect(&self, stored: impl FnOnce() -> Option<Manifest>) -> Result<Option<Obtained>> {
         let State { work, can_write, has_given_up: false } = *locked(&self.state) else { return Ok(None) };
-        let stored = self.store.stored(&self.set).ok();
+        let stored = stored();
         if work < self.price && stored.is_none() {
             return Ok(None);
         }
@@ -110,6 +110,7 @@ impl Payoff {
         }
         let Ok(lock) = Lock::take(&store.auto_lock()) else { return Ok(None) };
         let _building = job.keep_alive(lock);
+        // The lock's last holder may have built it.
         if let Ok(set) = store.stored(set) {
             return open(set, Origin::Stored);
         }
@@ -179,7 +180,7 @@ impl OperatorSource for Payoff {
     }
 
     fn operators(&self) -> wavemoth_core::Result<Option<Operators>> {
-        match self.collect() {
+        match self.collect(|| self.store.stored(&self.set).ok()) {
             Err(Error::Cancelled) => Err(wavemoth_core::Error::Interrupted),
             found => Ok(found.ok().flatten().and_then(|found| found.operators)),
         }

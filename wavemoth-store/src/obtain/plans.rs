@@ -50,8 +50,7 @@ impl Store {
         // The search has just looked, and gives this note only for a set that is not stored.
         let is_missed = obtained.notes.iter().any(|note| matches!(note, Note::Direct { .. }));
         if let Some(payoff) = is_missed.then(|| Payoff::new(self, &wanted)).flatten() {
-            let built = if payoff.is_due() { payoff.collect()? } else { None };
-            match built {
+            match payoff.build_if_due()? {
                 Some(built) => obtained = built,
                 None => builder = builder.operator_source(payoff),
             }

@@ -6,7 +6,7 @@ use super::estimate::nominal_build_seconds;
 use super::request::{Obtained, Origin};
 use crate::disk::grids::remember_grid;
 use crate::disk::ledger::Ledger;
-use crate::disk::store::Store;
+use crate::disk::store::{Found, Store};
 use crate::error::{Error, Result};
 use crate::events::Note;
 use crate::mirror::Patience;
@@ -46,11 +46,15 @@ impl Store {
         let want = Want { recipe: wanted, mode };
         self.run(|job| {
             // A set may be collected between finding and opening it. Then another will do.
+            let mut found = Found::Nothing;
             for _ in 0..3 {
-                let Some(set) = self.fastest(job, want) else { break };
-                match self.open(job, &set, set.shards()) {
+                found = self.search(job, want);
+                let Found::Fastest(set) = &found else { break };
+                match self.open(job, set, set.shards()) {
                     Err(Error::Damaged { .. }) => {}
-                    operators => return Ok(obtained(job, Some(operators?), Some(set), Origin::Stored)),
+                    operators => {
+                        return Ok(obtained(job, Some(operators?), Some(set.clone()), Origin::Stored));
+                    }
                 }
             }
             if let Some(set) = self.find_mirrored(job, want)? {
@@ -59,7 +63,7 @@ impl Store {
                     done => return done,
                 }
             }
-            match self.last_resort(job, want)? {
+            match self.last_resort(job, want, &found)? {
                 Some(set) => self.build_and_open(job, &set, &Ledger::new(self, &set).all()),
                 None => Ok(obtained(job, None, None, Origin::Direct)),
             }
@@ -76,14 +80,15 @@ impl Store {
         }
         let want = Want { recipe: wanted, mode };
         self.run(|job| {
-            if let Some(set) = self.fastest(job, want) {
+            let found = self.search(job, want);
+            if let Found::Fastest(set) = found {
                 return Ok(Some(set));
             }
             if let Some(set) = self.find_mirrored(job, want)? {
                 return Ok(Some(set));
             }
             match (mode == Mode::Require).then(|| self.begun(want)).flatten() {
-                None => self.last_resort(job, want),
+                None => self.last_resort(job, want, &found),
                 set => Ok(set),
             }
         })
@@ -97,7 +102,7 @@ impl Store {
             return Ok(None);
         }
         let (want, silent) = (Want { recipe: wanted, mode }, Self::new(self.settings.clone()));
-        silent.run(|job| Ok(silent.fastest(job, want).or_else(|| silent.begun(want))))
+        silent.run(|job| Ok(silent.search(job, want).fastest().or_else(|| silent.begun(want))))
     }
 
     /// Opens only these shards of a set, counted as in [`Manifest::shard_orders`].
@@ -223,7 +228,7 @@ impl Store {
     }
 
     /// Without a stored or mirrored set: the set to build, or `None` for direct mode.
-    fn last_resort(&self, job: &Job, want: Want) -> Result<Option<Manifest>> {
+    fn last_resort(&self, job: &Job, want: Want, found: &Found) -> Result<Option<Manifest>> {
         let set = || Manifest::new(want.recipe.clone());
         match want.mode {
             Mode::Build => Ok(Some(set())),
@@ -234,7 +239,7 @@ impl Store {
             }
             _ => {
                 // A set that is stored has been passed over, and building it again would not help.
-                if let Some(gain) = want.worthwhile_gain().filter(|_| self.stored(&set()).is_err()) {
+                if let Some(gain) = want.worthwhile_gain().filter(|_| !matches!(found, Found::TooSlow)) {
                     self.note_direct(job, &set(), gain);
                 }
                 Ok(None)
