@@ -65,7 +65,7 @@ pub struct SetInfo {
     pub pinned: bool,
     /// When it was last used, in seconds since 1970, to within an hour.
     pub last_used: Option<u64>,
-    /// Its manifest file, if it has one in a store.
+    /// The set's manifest file, if it has one in a store.
     pub manifest_path: Option<PathBuf>,
 }
 

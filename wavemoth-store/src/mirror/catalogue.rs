@@ -64,7 +64,7 @@ impl Mirrors<'_> {
         self.find(job, name)?.ok_or_else(|| self.not_found(name, &remedy))
     }
 
-    /// As [`Self::describe`], where it is no fault that no mirror has the set.
+    /// A set's listing and its manifest, from the first mirror that has one we can trust, if any does.
     pub(crate) fn find(&self, job: &Job, name: &str) -> Result<Option<(SetInfo, Manifest)>> {
         self.persevere(job, name, |mirror| {
             // A bucket denies what it lacks. If it lets us read its index, that settles it.

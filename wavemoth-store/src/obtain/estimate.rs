@@ -39,7 +39,7 @@ pub struct Estimate {
     pub build_memory: u64,
     /// Multiply-adds of the Legendre stage of one transform with the set.
     pub cost: u64,
-    /// The same in direct mode.
+    /// Multiply-adds of the Legendre stage of one transform in direct mode.
     pub direct_cost: u64,
     /// How many times less arithmetic the set needs: `direct_cost / cost`.
     pub gain: f64,

@@ -94,8 +94,8 @@ impl Store {
         })
     }
 
-    /// As [`Store::choose`], but only among the sets of which all or some shards are stored, as on
-    /// a node that holds just those of its ranks. It reports nothing.
+    /// Chooses a transform's set among those of which all or some shards are stored, as on a node
+    /// that holds just those of its ranks. It reports nothing.
     #[doc(hidden)]
     pub fn choose_stored(&self, wanted: &Recipe, mode: Mode) -> Result<Option<Manifest>> {
         if mode == Mode::None {
@@ -113,7 +113,7 @@ impl Store {
         self.load_within(set, shards, Reach::for_named(set, mode))
     }
 
-    /// As [`Store::load`], but builds nothing in any mode.
+    /// Opens only these shards of a set. Unlike [`Store::load`], it builds none in any mode.
     #[doc(hidden)]
     pub fn load_without_building(&self, set: &Manifest, shards: &[usize], mode: Mode) -> Result<Operators> {
         self.load_within(set, shards, Reach::without_building(mode))

@@ -64,7 +64,7 @@ impl Manifest {
         Ok(())
     }
 
-    /// The same set, whatever its bytes.
+    /// Stands for this set's recipe, whatever the bytes of its shards.
     pub(crate) fn unbuilt(&self) -> Self {
         self.recomposed(None, Vec::new())
     }

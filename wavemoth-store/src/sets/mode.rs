@@ -14,7 +14,7 @@ pub enum Mode {
     Auto,
     /// A stored or mirrored set, or an error.
     Require,
-    /// As `Require`, but builds what is missing.
+    /// A stored or mirrored set, or else one that is built now.
     Build,
     /// Nothing is fetched or built. A plan then runs in direct mode, and touches no store.
     None,

@@ -37,7 +37,7 @@ pub struct Pushed {
 }
 
 impl Store {
-    /// As [`Store::push_to`], for the mirror in `folder`.
+    /// Writes a stored set into the mirror in `folder`. [`Store::push_to`] also takes buckets and options.
     pub fn push(&self, set: &Manifest, folder: impl AsRef<Path>, key: Option<&SecretKey>) -> Result<Pushed> {
         let folder = folder.as_ref();
         if folder.to_string_lossy().contains("://") {
