@@ -1,13 +1,9 @@
 //! Builds a set for one plan alone, where no store can be written.
 
-use std::io;
-use std::ops::Range;
-use std::path::Path;
-
-use wavemoth_core::{Band, Operators, Pages, Recipe, Shard, ShardWriter};
+use wavemoth_core::{Band, Operators};
 
 use crate::disk::store::Store;
-use crate::error::{At, Result};
+use crate::error::Result;
 use crate::events::Task;
 use crate::sets::manifest::Manifest;
 use crate::support::job::Job;
@@ -21,22 +17,9 @@ impl Store {
             job.advance(recipe.band_cost(band));
             Ok(operator)
         };
-        let shard = |bands: Range<usize>| {
-            let (bands, place) = (job.map(workers, &bands.collect::<Vec<_>>(), band)?, Path::new("memory"));
-            let bytes = written(recipe, bands).at("write to", place)?;
-            let mut pages = Pages::new(bytes.len())?;
-            pages.copy_from_slice(&bytes);
-            Ok(Shard::from_memory(place, pages)?)
-        };
         let total = (0..recipe.band_count()).map(|band| recipe.band_cost(band)).sum();
-        let shards = job
-            .task(Task::Build, set.name(), total, || recipe.shard_bands().into_iter().map(shard).collect())?;
-        Ok(Operators::new(recipe.clone(), shards)?)
+        job.task(Task::Build, set.name(), total, || {
+            Operators::from_bands(recipe, |bands| job.map(workers, &bands.collect::<Vec<_>>(), band))
+        })
     }
-}
-
-fn written(recipe: &Recipe, bands: Vec<Band>) -> io::Result<Vec<u8>> {
-    let mut writer = ShardWriter::new(Vec::new(), recipe)?;
-    bands.into_iter().try_for_each(|band| writer.push(&band))?;
-    writer.finish()
 }
