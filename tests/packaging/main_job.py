@@ -51,6 +51,7 @@ def main():
     assert error(load("fast.npy"), load("sky.npy")) < 1e-8
 
     shard = next(Path("store/v1/shards").iterdir())
+    shard.chmod(0o644)
     shard.write_bytes(shard.read_bytes()[::-1])
     wavemoth("store verify", code=1)
     wavemoth("store verify --repair")

@@ -39,7 +39,7 @@ impl BeamOptions {
             {
                 return Err(failed!(
                     "{}: it is the pixel window of nside {own}, but the map has nside {nside}; \
-                     `wavemoth pixwin --nside {nside}` writes the right one",
+                     `wavemoth pixwin --nside {nside} -o pixwin-{nside}.fits` writes the right one",
                     path.display()
                 ));
             }

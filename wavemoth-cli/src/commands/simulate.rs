@@ -180,7 +180,9 @@ impl Simulate {
             }
             _ => "",
         };
-        GaussianSky::new(components, lmax, covariance)
-            .map_err(|error| failed!("{file}: {error}; see how it is read with `wavemoth info`{remedy}"))
+        let word = wavemoth_store::shell_word(&file.to_string());
+        GaussianSky::new(components, lmax, covariance).map_err(|error| {
+            failed!("{file}: {error}; see how it is read with `wavemoth info {word}`{remedy}")
+        })
     }
 }

@@ -65,7 +65,8 @@ fn meet_template(session: &Session, input: &mut AlmInput, frame: &str) {
         input.fields.coordinates = template.coordinates;
     } else if let Some([own, _]) = input.fields.conflicting_coordinates(&template) {
         session.console.warn(format_args!(
-            "{file}: the sky and --grid have different coordinates, {own} and {frame}, so the map covers another part of the sky; first run `wavemoth rotate {file} -o OUT --to {frame}`"
+            "{file}: the sky and --grid have different coordinates, {own} and {frame}, so the map covers another part of the sky; first run `wavemoth rotate {} -o rotated.fits --to {frame}`",
+            wavemoth_store::shell_word(&file)
         ));
     }
 }

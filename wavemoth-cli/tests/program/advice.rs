@@ -135,3 +135,18 @@ fn a_full_disk_is_met_with_gc() {
     assert!(folder.advice("store fetch huge.toml --mirror .")[0].starts_with("wavemoth store gc"));
     folder.follow("store fetch huge.toml --mirror .");
 }
+
+#[test]
+fn the_advice_on_files_runs() {
+    let folder = Folder::new();
+    folder.succeeds("rotate alm.fits -o 'the galaxy.fits' --from equatorial --to galactic");
+    folder.succeeds("synth alm.fits -o car.fits --grid car --field T");
+    folder.follow("synth 'the galaxy.fits' -o map.fits --grid car.fits --field T");
+
+    folder.succeeds("pixwin --nside 4 -o other.fits");
+    folder.follow("simulate lcdm.txt -o sky.fits --nside 8 --lmax 8 --beam other.fits");
+    folder.succeeds("simulate lcdm.txt -o sky.fits --nside 8 --lmax 8 --beam pixwin-8.fits");
+
+    fs::write(folder.path("my cl.txt"), "# ell TT\n0 1\n1 1\n2 -1\n3 1\n").unwrap();
+    folder.follow("simulate 'my cl.txt' -o negative.fits --nside 2");
+}
