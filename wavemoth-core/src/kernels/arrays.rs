@@ -126,12 +126,13 @@ pub(crate) struct Arrays<V> {
     array_stride: usize,
     element_stride: usize,
     has_curl: bool,
+    is_real_at_order_zero: bool,
 }
 
 impl<V> Arrays<V> {
     pub fn new(values: V, count: usize, len: usize, interleaved: bool) -> Self {
         let (array_stride, element_stride) = if interleaved { (1, count) } else { (len, 1) };
-        Self { values, first_array: 0, array_stride, element_stride, has_curl: true }
+        Self { values, first_array: 0, array_stride, element_stride, has_curl: true, is_real_at_order_zero: true }
     }
 
     /// These arrays as the E of fields with a spin, whose B is zero and stored nowhere.
@@ -141,6 +142,15 @@ impl<V> Arrays<V> {
 
     pub fn has_curl(&self) -> bool {
         self.has_curl
+    }
+
+    /// These arrays as coefficients of no real field, whose imaginary parts at order 0 count too.
+    pub fn complex_at_order_zero(self) -> Self {
+        Self { is_real_at_order_zero: false, ..self }
+    }
+
+    pub fn is_real_at_order_zero(&self) -> bool {
+        self.is_real_at_order_zero
     }
 
     pub fn skip(self, arrays: usize) -> Self {

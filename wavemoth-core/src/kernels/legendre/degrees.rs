@@ -153,7 +153,7 @@ impl Degrees {
             for (lane, first, run) in self.runs(input.layout).filter(|(.., run)| run.len() > shared) {
                 input.arrays.read_lane(array, first + shared, lane, &mut degrees[run][shared..]);
             }
-            if self.orders.start == 0 {
+            if self.orders.start == 0 && input.arrays.is_real_at_order_zero() {
                 // They would cancel in the Fourier stage, but only up to rounding.
                 degrees[..self.len()].iter_mut().for_each(|[_, imaginary]| imaginary[0] = 0.0);
             }

@@ -104,7 +104,9 @@ impl Steps for Gradient<'_> {
             }
             self.roots.split(layout, own, sums);
         }
-        self.engine.legendre.synthesise(&Input { arrays: source(sums, len), layout }, strip, legendre)?;
+        // Order 0 holds a sum for its partner.
+        let both = Input { arrays: source(sums, len).complex_at_order_zero(), layout };
+        self.engine.legendre.synthesise(&both, strip, legendre)?;
         if self.patches.iter().any(|each| each.touches(strip)) {
             self.roots.scale_to_spin_one(layout, own);
             let input = Input { arrays: source(own, len).without_curl(), layout };
