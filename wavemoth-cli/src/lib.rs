@@ -4,6 +4,7 @@
 //! job fits, and then plans, reads, transforms and writes.
 
 mod advice;
+mod analysis;
 mod commands;
 mod console;
 mod data;
@@ -14,8 +15,8 @@ mod launcher;
 mod mpi;
 mod options;
 mod session;
-mod transform;
 mod weights;
+mod workload;
 
 use std::ffi::OsString;
 

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use wavemoth_core::Grid;
+use wavemoth_core::{Grid, Transform};
 use wavemoth_io::Input;
 
 use crate::data::{AlmOutput, Map, MapInput};
 use crate::failure::Result;
 use crate::options::{AnalysisOptions, FieldOptions, TransformOptions};
 use crate::session::Session;
-use crate::transform::{Plans, Transform};
+use crate::workload::{Plans, Workload};
 
 #[derive(Args, Debug)]
 pub struct Adjoint {
@@ -36,7 +36,7 @@ pub struct Analyse {
 
 /// What the options and the header of the input amount to.
 pub struct Job {
-    pub transform: Transform,
+    pub workload: Workload,
     pub input: MapInput,
     pub output: AlmOutput,
 }
@@ -52,7 +52,7 @@ impl Adjoint {
         let job = self.resolve(session)?;
         let (_, plans, map) = self.plan_and_read(session, &job, 0)?;
         let mut alm = job.output.extent().allocate()?;
-        plans.adjoint(&job.input.fields, &map.values, &mut alm)?;
+        plans.apply(Transform::SYNTHESIS.adjoint(), &job.input.fields, &map.values, &mut alm)?;
         drop(map);
         job.output.write(session, &alm, plans.record(session.metadata()))
     }
@@ -68,19 +68,15 @@ impl Adjoint {
         )?;
         let layout = options.layout(input.shape.natural_lmax(), None)?;
         let output = AlmOutput::new(session, &self.output, &layout, &input.fields, options.dtype)?;
-        Ok(Job {
-            transform: Transform::new(input.shape.clone(), layout, input.fields.spins()),
-            input,
-            output,
-        })
+        Ok(Job { workload: Workload::new(input.shape.clone(), layout, input.fields.spins()), input, output })
     }
 
     fn plan_and_read(&self, session: &Session, job: &Job, more_bytes: u64) -> Result<(Grid, Plans, Map)> {
-        let Job { transform, input, output } = job;
-        let grid = transform.grid_if_it_fits(session, job.bytes() + more_bytes)?;
+        let Job { workload, input, output } = job;
+        let grid = workload.grid_if_it_fits(session, job.bytes() + more_bytes)?;
         output.preflight()?;
         let (plans, map) = session.plan_and_read(
-            || transform.plan(session, &grid, &self.transform.operators),
+            || workload.plan(session, &grid, &self.transform.operators),
             || input.read(session),
         )?;
         Ok((grid, plans, map))
@@ -91,16 +87,16 @@ impl Analyse {
     pub fn run(&self, session: &Session) -> Result<()> {
         let Self { common, analysis } = self;
         let job = common.resolve(session)?;
-        let shape = &job.transform.shape;
+        let shape = &job.workload.shape;
         let quadrature = analysis.quadrature(shape)?;
-        let more_bytes = analysis.bytes(&job.transform) + quadrature.bytes(shape);
+        let more_bytes = analysis.bytes(&job.workload) + quadrature.bytes(shape);
         let (grid, plans, map) = common.plan_and_read(session, &job, more_bytes)?;
         let factors = quadrature.factors(session, shape)?;
         let (fields, mut alm) = (&job.input.fields, job.output.extent().allocate()?);
-        let method = analysis.method(&common.transform.operators, factors.weights());
-        let reports = plans.analysis(fields, &map.values, &mut alm, method, factors.weights())?;
+        let transform = analysis.transform(&common.transform.operators, factors.weights(), true);
+        let reports = plans.apply(transform, fields, &map.values, &mut alm)?;
         drop((map, factors));
-        analysis.report(session, &common.input, fields, (&grid, job.transform.layout.lmax()), &reports)?;
+        analysis.report(session, &common.input, fields, (&grid, job.workload.layout.lmax()), &reports)?;
         job.output.write(session, &alm, analysis.record(plans.record(session.metadata()), &reports))
     }
 }

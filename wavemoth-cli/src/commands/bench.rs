@@ -14,7 +14,7 @@ use crate::data::{Extent, Values};
 use crate::failure::{Result, usage};
 use crate::options::{OperatorOptions, TransformOptions, count, degree};
 use crate::session::Session;
-use crate::transform::{Transform, set_name};
+use crate::workload::{Workload, set_name};
 
 #[derive(Args, Debug)]
 #[command(mut_arg("lmax", |arg| arg.help("The largest degree l [default: 2 nside]")))]
@@ -50,14 +50,14 @@ impl Bench {
             Some(lmax.ok_or_else(|| usage!("give the size, as in --nside 512 --lmax 1024"))?),
             None,
         )?;
-        let transform = Transform::new(options.grid.for_lmax(layout.lmax())?, layout.clone(), [self.spin]);
+        let workload = Workload::new(options.grid.for_lmax(layout.lmax())?, layout.clone(), [self.spin]);
         let rows = self.batch * (self.spin.min(1) + 1);
         let alm = Extent::complex(rows, layout.len(), options.dtype);
-        let map = Extent::real(rows, transform.shape.pixels(), options.dtype);
-        let grid = transform.grid_if_it_fits(session, 2 * (alm.bytes() + map.bytes()))?;
+        let map = Extent::real(rows, workload.shape.pixels(), options.dtype);
+        let grid = workload.grid_if_it_fits(session, 2 * (alm.bytes() + map.bytes()))?;
 
-        transform.warn_of_empty_spins(session);
-        let builder = transform.builder(session, &grid, self.spin);
+        workload.warn_of_empty_spins(session);
+        let builder = workload.builder(session, &grid, self.spin);
         let prepared =
             session.with_store(|store| plan_with_a_set(store, builder.clone(), &options.operators))?;
         let alm = white_noise(session, &layout, alm, rows)?;
@@ -75,7 +75,7 @@ impl Bench {
         if self.json {
             let seconds = |timing: &Timing| json!({"synthesis_seconds": timing.synthesis, "adjoint_seconds": timing.adjoint});
             let report = json!({
-                "version": env!("CARGO_PKG_VERSION"), "grid": transform.shape.to_string(), "nside": options.grid.nside,
+                "version": env!("CARGO_PKG_VERSION"), "grid": workload.shape.to_string(), "nside": options.grid.nside,
                 "lmax": layout.lmax(), "mmax": layout.orders().end - 1, "spin": self.spin, "batch": self.batch,
                 "threads": threads, "simd": simd, "set": set, "operators": compressed.as_ref().map(seconds),
                 "direct": seconds(&direct), "relative_difference": difference,
@@ -97,7 +97,7 @@ impl Bench {
         }
         print_result(format_args!(
             "{}, lmax {}, spin {}, threads {threads}, {simd}; per field, best of {}\n{}",
-            transform.shape,
+            workload.shape,
             layout.lmax(),
             self.spin,
             self.repeat,

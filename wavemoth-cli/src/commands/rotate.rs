@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use wavemoth_core::{AlmLayout, Complex, Frame, Rotation, RotationPlan};
+use wavemoth_core::{AlmLayout, Complex, Frame, Rotation, RotationPlan, Transform};
 
 use super::sky::{Harmonics, Sky, frame_of, letter, plan_rings};
 use crate::data::{AlmOutput, Fields, GridShape, MapOutput};
@@ -86,7 +86,7 @@ impl Rotate {
             .text("RINGSET", &set, "operator set of the rotation");
         match (output, analysis) {
             (Output::Map(output), Some((grid, plans, mut map))) => {
-                plans.synthesis(&fields, &alm, &mut map.values)?;
+                plans.apply(Transform::SYNTHESIS, &fields, &alm, &mut map.values)?;
                 drop((alm, plans));
                 // The gaps have moved.
                 map.missing.clear();

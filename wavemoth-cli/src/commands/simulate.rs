@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, value_parser};
-use wavemoth_core::Complex;
 use wavemoth_core::sky::GaussianSky;
+use wavemoth_core::{Complex, Transform};
 use wavemoth_io::{Pair, Precision, Spectra, SpectrumFile};
 
 use super::beam::BeamOptions;
@@ -13,7 +13,7 @@ use crate::data::{AlmOutput, Extent, Field, Fields, Map, MapOutput, numbered};
 use crate::failure::{Result, failed, usage};
 use crate::options::{PictureOption, SpectrumFormat, TransformOptions};
 use crate::session::Session;
-use crate::transform::Transform;
+use crate::workload::Workload;
 
 /// The lower triangle of the covariance of T, E and B.
 const COVARIANCE: [&[Pair]; 3] = [&[Pair::TT], &[Pair::TE, Pair::EE], &[Pair::TB, Pair::EB, Pair::BB]];
@@ -94,8 +94,8 @@ impl Simulate {
         let outputs = (first..first + self.count).map(outputs_of).collect::<Result<Vec<_>>>()?;
         outputs[0].1.note_assumed_frame(session);
         let (alm, map) = (Extent::complex(wanted.end, layout.len(), Precision::F64), outputs[0].1.extent());
-        let transform = Transform::new(shape.clone(), layout.clone(), fields.spins());
-        let grid = transform.grid_if_it_fits(session, alm.bytes() + map.bytes())?;
+        let workload = Workload::new(shape.clone(), layout.clone(), fields.spins());
+        let grid = workload.grid_if_it_fits(session, alm.bytes() + map.bytes())?;
         MapOutput::preflight_all(outputs.iter().map(|(_, map, _)| map))?;
         outputs.iter().filter_map(|(_, _, alm)| alm.as_ref()).try_for_each(AlmOutput::preflight)?;
 
@@ -105,7 +105,7 @@ impl Simulate {
             seed
         });
         let sky = sky.seed(seed).threads(session.threads());
-        let plans = transform.plan(session, &grid, &options.operators)?;
+        let plans = workload.plan(session, &grid, &options.operators)?;
         let metadata = windows.record(self.beam.record(plans.record(session.metadata())), "applied").text(
             "SEED",
             &seed.to_string(),
@@ -118,7 +118,7 @@ impl Simulate {
             alm.skip_rows(wanted.start);
             beam.apply(&layout, &mut alm)?;
             windows.apply(fields.spins(), &layout, &mut alm)?;
-            plans.synthesis(&fields, &alm, &mut map.values)?;
+            plans.apply(Transform::SYNTHESIS, &fields, &alm, &mut map.values)?;
             let metadata =
                 metadata.clone().integer("SKY", (*number).into(), "number among the skies of the seed");
             alm_output.iter().try_for_each(|output| output.write(session, &alm, metadata.clone()))?;

@@ -10,7 +10,7 @@ use crate::data::{AlmInput, Extent, Fields, Map, MapInput, Values, check_memory}
 use crate::failure::Result;
 use crate::options::{AnalysisOptions, FieldOptions, OperatorOptions, TransformOptions};
 use crate::session::Session;
-use crate::transform::{Plans, Transform, set_name};
+use crate::workload::{Plans, Workload, set_name};
 
 pub enum Sky {
     Map(MapInput),
@@ -87,19 +87,19 @@ impl Sky {
         };
         let (fields, alm) =
             (&input.fields, Extent::complex(input.fields.len(), layout.len(), Precision::F64));
-        let transform = Transform::new(input.shape.clone(), layout.clone(), fields.spins());
+        let workload = Workload::new(input.shape.clone(), layout.clone(), fields.spins());
         let quadrature = analysis.quadrature(&input.shape)?;
         let bytes = input.bytes()
             + alm.bytes()
-            + analysis.bytes(&transform)
+            + analysis.bytes(&workload)
             + quadrature.bytes(&input.shape)
             + more_bytes;
-        let grid = transform.grid_if_it_fits(session, bytes)?;
+        let grid = workload.grid_if_it_fits(session, bytes)?;
         let (plans, map) = session
-            .plan_and_read(|| transform.plan(session, &grid, &options.operators), || input.read(session))?;
+            .plan_and_read(|| workload.plan(session, &grid, &options.operators), || input.read(session))?;
         let (mut alm, factors) = (alm.allocate()?, quadrature.factors(session, &input.shape)?);
-        let method = analysis.method(&options.operators, factors.weights()).measure_residual(false);
-        let reports = plans.analysis(fields, &map.values, &mut alm, method, factors.weights())?;
+        let transform = analysis.transform(&options.operators, factors.weights(), false);
+        let reports = plans.apply(transform, fields, &map.values, &mut alm)?;
         analysis.report(session, input.path(), fields, (&grid, layout.lmax()), &reports)?;
         let metadata = analysis.record(plans.record(session.metadata()), &reports);
         Ok(Harmonics { alm, metadata, analysis: Some((grid, plans, map)) })

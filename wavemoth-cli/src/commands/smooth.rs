@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use wavemoth_core::Transform;
 use wavemoth_io::{Input, Precision};
 
 use super::beam::BeamOptions;
@@ -10,7 +11,7 @@ use crate::data::{Extent, Map, MapInput, MapOutput};
 use crate::failure::Result;
 use crate::options::{AnalysisOptions, FieldOptions, PictureOption, TransformOptions};
 use crate::session::Session;
-use crate::transform::Transform;
+use crate::workload::Workload;
 
 #[derive(Args, Debug)]
 #[command(group(ArgGroup::new("kernel").args(["fwhm", "beam"]).required(true).multiple(true)))]
@@ -54,21 +55,21 @@ impl Smooth {
         output.note_assumed_frame(session);
         let beam = self.beam.read(session, fields, &input.shape, layout.lmax())?;
         let alm = Extent::complex(fields.len(), layout.len(), Precision::F64);
-        let transform = Transform::new(input.shape.clone(), layout.clone(), fields.spins());
+        let workload = Workload::new(input.shape.clone(), layout.clone(), fields.spins());
         let quadrature = analysis.quadrature(&input.shape)?;
-        let more_bytes = analysis.bytes(&transform) + quadrature.bytes(&input.shape);
-        let grid = transform.grid_if_it_fits(session, input.bytes() + alm.bytes() + more_bytes)?;
+        let more_bytes = analysis.bytes(&workload) + quadrature.bytes(&input.shape);
+        let grid = workload.grid_if_it_fits(session, input.bytes() + alm.bytes() + more_bytes)?;
         MapOutput::preflight_all([&output])?;
 
         let (plans, mut map): (_, Map) = session
-            .plan_and_read(|| transform.plan(session, &grid, &options.operators), || input.read(session))?;
+            .plan_and_read(|| workload.plan(session, &grid, &options.operators), || input.read(session))?;
         let mut alm = alm.allocate()?;
         let factors = quadrature.factors(session, &input.shape)?;
-        let method = analysis.method(&options.operators, factors.weights()).measure_residual(false);
-        let reports = plans.analysis(fields, &map.values, &mut alm, method, factors.weights())?;
+        let transform = analysis.transform(&options.operators, factors.weights(), false);
+        let reports = plans.apply(transform, fields, &map.values, &mut alm)?;
         analysis.report(session, &self.input, fields, (&grid, layout.lmax()), &reports)?;
         beam.apply(&layout, &mut alm)?;
-        plans.synthesis(fields, &alm, &mut map.values)?;
+        plans.apply(Transform::SYNTHESIS, fields, &alm, &mut map.values)?;
         let metadata = self.beam.record(analysis.record(plans.record(session.metadata()), &reports));
         drop((alm, plans));
         output.write(session, &grid, &map, metadata)

@@ -14,8 +14,8 @@ use crate::data::{Extent, Format, MapInput, Values, check_memory, typed};
 use crate::failure::{Result, failed, usage};
 use crate::options::{AnalysisOptions, FieldOptions, TransformOptions, quantity};
 use crate::session::Session;
-use crate::transform::{Plans, Transform};
 use crate::weights::Quadrature;
+use crate::workload::{Plans, Workload};
 
 #[derive(Args, Debug)]
 pub struct Spectrum {
@@ -77,7 +77,7 @@ impl Sky {
 struct Job {
     sky: Sky,
     /// Of a map.
-    transform: Option<(Transform, Grid, Quadrature)>,
+    workload: Option<(Workload, Grid, Quadrature)>,
     /// What undoes the pixel window.
     windows: Option<PixelWindows>,
 }
@@ -98,21 +98,21 @@ impl Spectrum {
         output.iter().try_for_each(|output| output.preflight(250 * layout.lmax() as u64))?;
 
         let (mut metadata, mut sky_fraction, mut alms) = (session.metadata(), None, Vec::new());
-        let mut planned: Option<(&Transform, Plans)> = None;
-        for Job { sky, transform, .. } in &jobs {
-            let (input, (transform, grid, quadrature)) = match (sky, transform) {
-                (Sky::Map(input), Some(transform)) => (input, transform),
+        let mut planned: Option<(&Workload, Plans)> = None;
+        for Job { sky, workload, .. } in &jobs {
+            let (input, (workload, grid, quadrature)) = match (sky, workload) {
+                (Sky::Map(input), Some(workload)) => (input, workload),
                 (Sky::Coefficients(input), _) => {
                     alms.push(input.read(session, &layout)?);
                     continue;
                 }
                 (Sky::Map(_), None) => unreachable!("each map has a transform"),
             };
-            let reusable = planned.take().filter(|(earlier, _)| *earlier == transform);
+            let reusable = planned.take().filter(|(earlier, _)| *earlier == workload);
             let (plans, mut map) = session.plan_and_read(
                 || {
                     reusable.map_or_else(
-                        || transform.plan(session, grid, &self.transform.operators),
+                        || workload.plan(session, grid, &self.transform.operators),
                         |(_, plans)| Ok(plans),
                     )
                 },
@@ -121,13 +121,12 @@ impl Spectrum {
             sky_fraction = self.mask.apply(session, mask.as_ref(), grid, input, &mut map)?;
             let mut alm = Extent::complex(input.fields.len(), layout.len(), Precision::F64).allocate()?;
             let factors = quadrature.factors(session, &input.shape)?;
-            let method =
-                self.analysis.method(&self.transform.operators, factors.weights()).measure_residual(false);
-            let reports = plans.analysis(&input.fields, &map.values, &mut alm, method, factors.weights())?;
+            let transform = self.analysis.transform(&self.transform.operators, factors.weights(), false);
+            let reports = plans.apply(transform, &input.fields, &map.values, &mut alm)?;
             self.analysis.report(session, input.path(), &input.fields, (grid, layout.lmax()), &reports)?;
             metadata = self.analysis.record(plans.record(metadata), &reports);
             alms.push(alm);
-            planned = Some((transform, plans));
+            planned = Some((workload, plans));
         }
 
         for (job, alm) in jobs.iter().zip(&mut alms) {
@@ -213,15 +212,15 @@ impl Spectrum {
         let shared = skies.iter().map(alm_bytes).sum::<u64>() + mask.map_or(0, Mask::bytes);
         check_memory(shared)?;
         let job = |sky: Sky| {
-            let transform = sky.as_map().map(|input| -> Result<_> {
-                let transform = Transform::new(input.shape.clone(), layout.clone(), input.fields.spins());
+            let workload = sky.as_map().map(|input| -> Result<_> {
+                let workload = Workload::new(input.shape.clone(), layout.clone(), input.fields.spins());
                 let quadrature = self.analysis.quadrature(&input.shape)?;
-                let more_bytes = self.analysis.bytes(&transform) + quadrature.bytes(&input.shape);
-                let grid = transform.grid_if_it_fits(session, shared + input.bytes() + more_bytes)?;
-                Ok((transform, grid, quadrature))
+                let more_bytes = self.analysis.bytes(&workload) + quadrature.bytes(&input.shape);
+                let grid = workload.grid_if_it_fits(session, shared + input.bytes() + more_bytes)?;
+                Ok((workload, grid, quadrature))
             });
             let windows = self.pixwin.then(|| self.inverse_windows(&sky, layout.lmax())).transpose()?;
-            Ok(Job { transform: transform.transpose()?, windows, sky })
+            Ok(Job { workload: workload.transpose()?, windows, sky })
         };
         skies.into_iter().map(job).collect()
     }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use wavemoth_core::Transform;
 use wavemoth_io::{Input, Precision};
 
 use super::pixwin::PixelWindows;
@@ -11,7 +12,7 @@ use crate::data::{AlmInput, Fields, GridShape, Map, MapOutput, output_for_input}
 use crate::failure::{Result, usage};
 use crate::options::{FieldOptions, PictureOption, TransformOptions};
 use crate::session::Session;
-use crate::transform::Transform;
+use crate::workload::Workload;
 
 #[derive(Args, Debug)]
 pub struct Synth {
@@ -24,7 +25,7 @@ pub struct Synth {
     /// Write two maps for each scalar field: d/dtheta, and d/dphi over sin(theta). Of T, E, B, the
     /// default is T
     #[arg(long)]
-    pub gradient: bool,
+    gradient: bool,
     /// Apply the pixel window, so that the map holds means over its pixels
     #[arg(long)]
     pixwin: bool,
@@ -38,7 +39,7 @@ pub struct Synth {
 
 /// What the options and the headers of the inputs amount to.
 pub struct Job {
-    pub transform: Transform,
+    pub workload: Workload,
     pub files: Vec<(AlmInput, MapOutput)>,
     pub windows: PixelWindows,
 }
@@ -46,7 +47,7 @@ pub struct Job {
 impl Job {
     /// Of the largest input and its output.
     pub fn bytes(&self) -> u64 {
-        let layout = &self.transform.layout;
+        let layout = &self.workload.layout;
         self.files
             .iter()
             .map(|(input, output)| input.bytes(layout) + output.extent().bytes())
@@ -74,12 +75,12 @@ fn meet_template(session: &Session, input: &mut AlmInput, frame: &str) {
 impl Synth {
     pub fn run(&self, session: &Session) -> Result<()> {
         let job = self.resolve(session)?;
-        let Job { transform, files, windows } = &job;
-        let (layout, grid) = (&transform.layout, transform.grid_if_it_fits(session, job.bytes())?);
+        let Job { workload, files, windows } = &job;
+        let (layout, grid) = (&workload.layout, workload.grid_if_it_fits(session, job.bytes())?);
         MapOutput::preflight_all(files.iter().map(|(_, output)| output))?;
 
         let (plans, first) = session.plan_and_read(
-            || transform.plan(session, &grid, &self.transform.operators),
+            || workload.plan(session, &grid, &self.transform.operators),
             || files[0].0.read(session, layout),
         )?;
         let (mut first, mut spare) = (Some(first), None::<Map>);
@@ -89,10 +90,7 @@ impl Synth {
             let mut map = reusable.map_or_else(|| output.extent().allocate().map(Map::from), Ok)?;
             let mut alm = first.take().map_or_else(|| input.read(session, layout), Ok)?;
             windows.apply(self.spins_of_maps(input), layout, &mut alm)?;
-            match self.gradient {
-                true => plans.gradient(&alm, &mut map.values)?,
-                false => plans.synthesis(&input.fields, &alm, &mut map.values)?,
-            }
+            plans.apply(self.which(), &input.fields, &alm, &mut map.values)?;
             drop(alm);
             output.write(
                 session,
@@ -129,12 +127,16 @@ impl Synth {
         let windows = PixelWindows::new(self.pixwin, &shape, layout.lmax(), of_maps)?;
         let spins = inputs.iter().flat_map(|input| input.fields.spins());
         let is_single = matches!(&inputs[..], [only] if only.fields.is_one_sky());
-        let transform = Transform { is_single, ..Transform::new(shape, layout, spins) };
-        Ok(Job { transform, files: inputs.into_iter().zip(outputs).collect(), windows })
+        let workload = Workload { is_single, ..Workload::new(shape, layout, spins) };
+        Ok(Job { workload, files: inputs.into_iter().zip(outputs).collect(), windows })
+    }
+
+    pub fn which(&self) -> Transform<'static> {
+        if self.gradient { Transform::GRADIENT } else { Transform::SYNTHESIS }
     }
 
     /// For each field of coefficients.
-    fn spins_of_maps(&self, input: &AlmInput) -> Vec<usize> {
+    pub fn spins_of_maps(&self, input: &AlmInput) -> Vec<usize> {
         input.fields.spins().map(|spin| spin + usize::from(self.gradient)).collect()
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use wavemoth_core::{Pages, nested_to_ring, ring_to_nested};
+use wavemoth_core::{ArrayMut, ArrayRef, Complex, FieldShape, Pages, nested_to_ring, ring_to_nested};
 use wavemoth_io::Precision;
 use wavemoth_store::{available_memory, format_size};
 
@@ -101,6 +101,16 @@ impl Values {
 
     pub fn all_mut<T: Pod>(&mut self) -> &mut [T] {
         self.rows_mut(0..self.extent.rows - self.skipped)
+    }
+
+    /// Some rows as the input of a transform that takes this shape.
+    pub fn input(&self, rows: Range<usize>, shape: FieldShape) -> ArrayRef<'_> {
+        typed!(self => T, if shape.is_complex { self.rows::<Complex<T>>(rows).into() } else { self.rows::<T>(rows).into() })
+    }
+
+    /// Some rows as the output of a transform that gives this shape.
+    pub fn output(&mut self, rows: Range<usize>, shape: FieldShape) -> ArrayMut<'_> {
+        typed!(self => T, if shape.is_complex { self.rows_mut::<Complex<T>>(rows).into() } else { self.rows_mut::<T>(rows).into() })
     }
 
     /// A copy of HEALPix maps in the other order: NESTED if `to_nested`, else RING.

@@ -4,46 +4,44 @@ use std::fmt::Debug;
 use std::path::Path;
 use std::time::Instant;
 
-use wavemoth_core::{Complex, Grid};
+use wavemoth_core::{Grid, Transform};
 use wavemoth_store::{Manifest, Mode};
 
 use super::part::Part;
 use super::rank::{Rank, RankPlans};
 use crate::commands::{Adjoint, Sets, Synth};
-use crate::data::{MapOutput, typed};
-use crate::failure::{Result, failed, usage};
+use crate::data::MapOutput;
+use crate::failure::{Result, failed};
 use crate::options::{AnalysisOptions, OperatorOptions};
-use crate::transform::Transform;
 use crate::weights::Quadrature;
+use crate::workload::{Workload, rows_of};
 
 impl Rank<'_> {
     pub fn synthesise(&self, command: &Synth) -> Result<()> {
-        if command.gradient {
-            return Err(usage!("--gradient is not divided among ranks; run it in one process"));
-        }
         let job = self.ranks.agree(command.resolve(self.session))?;
-        let (transform, layout) = (&job.transform, &job.transform.layout);
+        let (workload, layout) = (&job.workload, &job.workload.layout);
         for (input, _) in &job.files {
             self.check_same_file(input.path(), (&input.own, &input.fields, input.has_parts(layout)))?;
         }
-        let grid = self.grid_if_it_fits(transform, job.bytes())?;
+        let grid = self.grid_if_it_fits(workload, job.bytes())?;
         self.on_first(|| MapOutput::preflight_all(job.files.iter().map(|(_, output)| output)))?;
-        let plans = self.plan(transform, &grid, &command.transform.operators)?;
+        let plans = self.plan(workload, &grid, &command.transform.operators)?;
         self.session.console.for_each("synthesising", job.files.iter(), |(input, output)| {
             let parts = self.read_alm(input, layout, &plans)?;
-            let map = Part::of_map(plans.any(), input.fields.len(), command.transform.dtype);
-            let mut map = self.ranks.agree(map)?;
+            let map = Part::of_map(plans.any(), output.fields.len(), command.transform.dtype);
+            let (mut map, spins) = (self.ranks.agree(map)?, command.spins_of_maps(input));
             for ((spin, rows), Part { values: mut alm, .. }) in input.fields.groups().zip(parts) {
-                job.windows.apply(rows.clone().map(|_| spin), plans.of_spin(spin).layout(), &mut alm)?;
-                typed!(alm => A, typed!(map.values => M, {
-                    plans.of_spin(spin).synthesis(alm.all::<Complex<A>>(), map.values.rows_mut::<M>(rows))
-                }))?;
+                let plan = plans.of_spin(spin);
+                job.windows.apply(spins[rows.clone()].iter().copied(), plan.layout(), &mut alm)?;
+                let shapes @ [takes, gives] = plan.shapes(command.which())?;
+                let [from, to] = rows_of(shapes, rows);
+                plan.apply(command.which(), alm.input(0..from.len(), takes), map.values.output(to, gives))?;
             }
             self.write_map(
                 output,
                 &grid,
                 &map,
-                job.windows.record(plans.record(transform, self.session.metadata()), "applied"),
+                job.windows.record(plans.record(workload, self.session.metadata()), "applied"),
             )
         })
     }
@@ -51,44 +49,40 @@ impl Rank<'_> {
     /// The adjoint, without `analysis`.
     pub fn analyse(&self, command: &Adjoint, analysis: Option<&AnalysisOptions>) -> Result<()> {
         let job = self.ranks.agree(command.resolve(self.session))?;
-        let (transform, fields, options) = (&job.transform, &job.input.fields, &command.transform);
+        let (workload, fields, options) = (&job.workload, &job.input.fields, &command.transform);
         self.check_same_file(job.input.path(), (&job.input.shape, fields, job.input.has_parts()))?;
         let quadrature =
-            analysis.map_or(Ok(Quadrature::Plain), |analysis| analysis.quadrature(&transform.shape));
+            analysis.map_or(Ok(Quadrature::Plain), |analysis| analysis.quadrature(&workload.shape));
         let quadrature = self.ranks.agree(quadrature)?;
         let more_bytes =
-            analysis.map_or(0, |analysis| analysis.bytes(transform)) + quadrature.bytes(&transform.shape);
-        let grid = self.grid_if_it_fits(transform, job.bytes() + more_bytes)?;
+            analysis.map_or(0, |analysis| analysis.bytes(workload)) + quadrature.bytes(&workload.shape);
+        let grid = self.grid_if_it_fits(workload, job.bytes() + more_bytes)?;
         self.on_first(|| job.output.preflight())?;
-        let plans = self.plan(transform, &grid, &options.operators)?;
+        let plans = self.plan(workload, &grid, &options.operators)?;
         let map = self.read_map(&job.input, &plans)?.values;
         let factors = self.ranks.agree(quadrature.own_factors(self.session, plans.any()))?;
+        let transform = analysis.map_or(Transform::SYNTHESIS.adjoint(), |analysis| {
+            analysis.transform(&options.operators, factors.weights(), true)
+        });
         let (mut parts, mut reports) = (Vec::new(), Vec::new());
         for (spin, rows) in fields.groups() {
             let plan = plans.of_spin(spin);
             let mut alm =
-                self.ranks.agree(Part::of_alm(plan, &transform.layout, rows.clone(), options.dtype))?;
-            typed!(alm.values => A, typed!(map => M, {
-                let (map, alm) = (map.rows::<M>(rows), alm.values.all_mut::<Complex<A>>());
-                match analysis {
-                    Some(analysis) => {
-                        let method = analysis.method(&options.operators, factors.weights());
-                        reports.extend(plan.weighted_analysis(map, alm, method, factors.weights())?);
-                    }
-                    None => plan.adjoint_synthesis(map, alm)?,
-                }
-            }));
+                self.ranks.agree(Part::of_alm(plan, &workload.layout, rows.clone(), options.dtype))?;
+            let [takes, gives] = plan.shapes(transform)?;
+            let output = alm.values.output(0..rows.len(), gives);
+            reports.extend(plan.apply(transform, map.input(rows, takes), output)?);
             parts.push(alm);
         }
         drop(map);
-        let mut metadata = plans.record(transform, self.session.metadata());
+        let mut metadata = plans.record(workload, self.session.metadata());
         if let Some(analysis) = analysis {
             // The reports are the same on every rank, and so is the verdict.
             analysis.report(
                 self.session,
                 job.input.path(),
                 fields,
-                (&grid, transform.layout.lmax()),
+                (&grid, workload.layout.lmax()),
                 &reports,
             )?;
             metadata = analysis.record(metadata, &reports);
@@ -130,19 +124,19 @@ impl Rank<'_> {
         Ok(())
     }
 
-    fn grid_if_it_fits(&self, transform: &Transform, array_bytes: u64) -> Result<Grid> {
-        self.ranks.agree(transform.grid_if_part_fits(self.session, array_bytes, self.machine_share))
+    fn grid_if_it_fits(&self, workload: &Workload, array_bytes: u64) -> Result<Grid> {
+        self.ranks.agree(workload.grid_if_part_fits(self.session, array_bytes, self.machine_share))
     }
 
-    fn plan(&self, transform: &Transform, grid: &Grid, options: &OperatorOptions) -> Result<RankPlans> {
-        transform.warn_of_empty_spins(self.session);
+    fn plan(&self, workload: &Workload, grid: &Grid, options: &OperatorOptions) -> Result<RankPlans> {
+        workload.warn_of_empty_spins(self.session);
         let plan = |&spin| {
-            let planner = self.ranks.planner(transform.builder(self.session, grid, spin).nested(false));
+            let planner = self.ranks.planner(workload.builder(self.session, grid, spin).nested(false));
             let planner = planner.mode(options.operators).tolerance(options.tolerance);
             let plan = self.session.with_store(|store| Ok(planner.store(store).build()))??;
             plan.notes().iter().for_each(|note| self.session.console.warn(note));
             Ok(plan)
         };
-        Ok(RankPlans(transform.spins.iter().map(plan).collect::<Result<_>>()?))
+        Ok(RankPlans(workload.spins.iter().map(plan).collect::<Result<_>>()?))
     }
 }

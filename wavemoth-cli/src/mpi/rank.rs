@@ -5,7 +5,7 @@ use wavemoth_mpi::{RankPlan, Ranks};
 
 use crate::failure::Result;
 use crate::session::Session;
-use crate::transform::Transform;
+use crate::workload::Workload;
 
 /// One rank's view of a command.
 pub struct Rank<'a> {
@@ -38,8 +38,8 @@ impl RankPlans {
         &self.0[0]
     }
 
-    pub fn record(&self, transform: &Transform, metadata: Metadata) -> Metadata {
+    pub fn record(&self, workload: &Workload, metadata: Metadata) -> Metadata {
         let sets = self.0.iter().map(|plan| plan.set().map(|set| (set.name().into(), set.recipe())));
-        crate::transform::record(metadata, &transform.layout, sets.collect())
+        crate::workload::record(metadata, &workload.layout, sets.collect())
     }
 }

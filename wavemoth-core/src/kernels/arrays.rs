@@ -132,7 +132,14 @@ pub(crate) struct Arrays<V> {
 impl<V> Arrays<V> {
     pub fn new(values: V, count: usize, len: usize, interleaved: bool) -> Self {
         let (array_stride, element_stride) = if interleaved { (1, count) } else { (len, 1) };
-        Self { values, first_array: 0, array_stride, element_stride, has_curl: true, is_real_at_order_zero: true }
+        Self {
+            values,
+            first_array: 0,
+            array_stride,
+            element_stride,
+            has_curl: true,
+            is_real_at_order_zero: true,
+        }
     }
 
     /// These arrays as the E of fields with a spin, whose B is zero and stored nowhere.
