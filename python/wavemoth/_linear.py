@@ -1,82 +1,95 @@
-"""Transforms as linear maps with their transposes, which is all that differentiation needs.
+"""Linear maps with their transposes, which is all that differentiation needs.
 
-Frameworks treat coefficients as pairs of real numbers, each of which counts once. In a plan's inner
-product each m > 0 counts twice: call that diagonal matrix D. With Y for synthesis and Y* for its adjoint,
-
-    transpose of Y  = D Y*
-    transpose of Y* = Y / D
-
-Analysis with n Jacobi iterations is ``P Y* W``, with the weights W, the Gram matrix ``G = Y* W Y`` and
-``P = sum of (1 - G)^k for k = 0..n``. G is symmetric, so P is too, and the transpose is ``W Y P / D``.
+`wavemoth.jax` and `wavemoth.torch` take a `Linear` of any `Transform`. They treat coefficients as pairs of
+real numbers, each of which counts once. In the inner product of an adjoint each m > 0 counts twice: call
+that diagonal matrix D, which for real values is 1. The transpose of A is then ``D A* / D``.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ._arguments import COMPLEX, REAL, Array, count
-from ._plan import Plan
+from ._arguments import COMPLEX, REAL, Array
+
+
+class Space(NamedTuple):
+    """One field's input or output."""
+
+    name: str
+    shape: tuple[int, ...]
+    zonal: int | None = None
+    """For coefficients, how many at the start of the last axis have m = 0. None is for real values."""
+
+    @property
+    def is_complex(self) -> bool:
+        return self.zonal is not None
+
+
+class Transform(Protocol):
+    """A map that is linear over the real numbers. It is hashable, and equal ones give equal results."""
+
+    @property
+    def takes(self) -> Space: ...
+
+    @property
+    def gives(self) -> Space: ...
+
+    def adjoint(self) -> Transform: ...
+
+    def __call__(self, values: Array, dtype: np.dtype[np.generic]) -> Array:
+        """A new array. Leading axes are a batch."""
 
 
 @dataclass(frozen=True)
 class Linear:
-    """One transform of a plan, or its transpose. Results have the precision of the input."""
+    """A transform, or its transpose. Results have the precision of the input."""
 
-    plan: Plan
-    name: Literal["synthesis", "adjoint_synthesis", "analysis"]
-    iterations: int = 0
+    transform: Transform
     is_transposed: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.plan, Plan):
-            raise TypeError(f"plan is a {type(self.plan).__name__}, but must be a wavemoth.Plan")
-        count("iter", self.iterations)
 
     def transposed(self) -> Linear:
         return replace(self, is_transposed=not self.is_transposed)
 
     @property
-    def gives_maps(self) -> bool:
-        return (self.name == "synthesis") != self.is_transposed
+    def takes(self) -> Space:
+        return self.transform.gives if self.is_transposed else self.transform.takes
+
+    @property
+    def gives(self) -> Space:
+        return self.transform.takes if self.is_transposed else self.transform.gives
+
+    def check(self, shape: tuple[int, ...], dtype: object, is_complex: bool) -> None:
+        """Refuses a wrong input, so that the mistake shows while a function is traced."""
+        name, wanted, _ = self.takes
+        if is_complex and not self.takes.is_complex:
+            raise TypeError(f"{name} has dtype {dtype}, but must hold real numbers")
+        if shape[len(self.batch_of(shape)) :] != wanted:
+            raise ValueError(
+                f"{name} has shape {shape}, but must have shape {wanted}, "
+                f"or (..., {', '.join(map(str, wanted))}) for a batch"
+            )
+
+    def batch_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return shape[: max(len(shape) - len(self.takes.shape), 0)]
 
     def result_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """It also checks `shape`, so that a mistake shows while a function is traced."""
-        sides = self.plan.alm_shape, self.plan.map_shape
-        takes, gives = sides if self.gives_maps else sides[::-1]
-        if shape[-len(takes) :] != takes:
-            raise ValueError(
-                f"{'alm' if self.gives_maps else 'maps'} has shape {shape}, but must have shape {takes}, "
-                f"or (..., {', '.join(map(str, takes))}) for a batch"
-            )
-        return shape[: -len(takes)] + gives
+        return self.batch_of(shape) + self.gives.shape
 
     def result_dtype(self, dtype: np.dtype[np.generic]) -> np.dtype[np.generic]:
-        double, single = REAL if self.gives_maps else COMPLEX
+        double, single = COMPLEX if self.gives.is_complex else REAL
         return single if dtype in (REAL[1], COMPLEX[1]) else double
 
     def __call__(self, values: Array) -> Array:
-        plan, dtype = self.plan, self.result_dtype(values.dtype)
+        dtype = self.result_dtype(values.dtype)
         if not self.is_transposed:
-            if self.name == "analysis":
-                return plan.analysis(values, self.iterations, dtype=dtype)
-            return (plan.synthesis if self.gives_maps else plan.adjoint_synthesis)(values, dtype=dtype)
-        if self.name == "synthesis":
-            alm = plan.adjoint_synthesis(values, dtype=dtype)
-            alm[..., plan.lmax + 1 :] *= 2
-            return alm
-        alm = np.array(values, np.complex128, order="C")
-        alm[..., plan.lmax + 1 :] *= 0.5
-        if self.name == "adjoint_synthesis":
-            return plan.synthesis(alm, dtype=dtype)
-        return plan.adjoint_analysis(self._iterated(alm), dtype=dtype)
-
-    def _iterated(self, alm: Array) -> Array:
-        """P times the coefficients, by Horner's rule."""
-        plan, total = self.plan, alm
-        if not plan.grid.has_exact_analysis(plan.lmax, plan.mmax):
-            for _ in range(self.iterations):
-                total = alm + total - plan._gram_product(total)
-        return total
+            return self.transform(values, dtype)
+        if self.takes.is_complex:
+            values = np.array(values, np.complex128, order="C")
+            values[..., self.takes.zonal :] *= 0.5
+        result = self.transform.adjoint()(values, dtype)
+        if self.gives.is_complex:
+            result[..., self.gives.zonal :] *= 2
+        return result

@@ -1,5 +1,6 @@
 """Small transforms, and derivatives by finite differences of the plans' own results."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import wavemoth
 from wavemoth import Grid
+from wavemoth._linear import Space
 
 Plan = partial(wavemoth.Plan, operators="none")
 PLANS = {
@@ -52,6 +54,29 @@ class Case:
     def curvature(self, x, first, second, step=1e-4):
         ahead, behind = (self.slope(x + sign * step * second, first, step) for sign in (1, -1))
         return (ahead - behind) / (2 * step)
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A transform that is no plan's: real on both sides, which differ in their number of axes."""
+
+    is_adjoint: bool = False
+    ENTRIES = np.random.default_rng(0).normal(size=(5, 6))
+    INPUT = np.random.default_rng(1).normal(size=(4, 5))
+    SPACES = Space("row", (5,)), Space("table", (2, 3))
+    takes = property(lambda self: self.SPACES[self.is_adjoint])
+    gives = property(lambda self: self.SPACES[not self.is_adjoint])
+    loss = staticmethod(lambda table: (table**3).sum())
+
+    def adjoint(self):
+        return Matrix(not self.is_adjoint)
+
+    def of(self, values):
+        entries = self.ENTRIES.T if self.is_adjoint else self.ENTRIES
+        return (values.reshape(-1, len(entries)) @ entries).reshape(-1, *self.gives.shape)
+
+    def __call__(self, values, dtype):
+        return self.of(values).astype(dtype)
 
 
 def cases(*plans):

@@ -3,12 +3,15 @@ import subprocess
 import sys
 
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from cases import PLANS, assert_close, cases
+from cases import PLANS, Matrix, assert_close, cases
 
 import wavemoth.jax
+from wavemoth._jax_primitive import apply
+from wavemoth._linear import Linear
 
 jax.config.update("jax_enable_x64", True)
 
@@ -64,19 +67,62 @@ def test_mistakes_show_while_tracing():
         wavemoth.jax.synthesis(jnp.ones(15), plan)
 
 
-def test_large_arrays_in_a_loop_on_one_cpu():
+def run(script, **variables):
+    command = [sys.executable, "-c", script]
+    subprocess.run(
+        command, env=os.environ | variables, cwd=os.path.dirname(__file__), check=True, timeout=200
+    )
+
+
+def test_large_arrays_on_one_cpu():
     """JAX moves large arrays on its own threads, for which a callback must not wait. x64 is off here."""
-    script = f"""
+    run(f"""
 import os, sys
 os.sched_setaffinity(0, [{min(os.sched_getaffinity(0))}])
-import wavemoth
+import numpy as np, wavemoth
 assert "jax" not in sys.modules and "torch" not in sys.modules
 import jax, wavemoth.jax as wj
+plan = wavemoth.Plan(256, 512, operators="none")
+alm = np.ones(plan.alm_shape, np.complex64)
+for _ in range(3):
+    maps = jax.jit(lambda alm: wj.synthesis(plan, alm))(alm)
+    assert np.array_equal(maps, plan.synthesis(alm, dtype="f4"))
+total = jax.jit(lambda maps: wj.adjoint_synthesis(plan, jax.numpy.sin(maps) ** 2).sum())
+jax.block_until_ready([total(maps * k) for k in range(4)])
+
 plan = wavemoth.Plan(128, 128, operators="none")
 step = lambda _, maps: wj.synthesis(plan, wj.analysis(plan, maps, iter=1))
 total = jax.jit(jax.grad(lambda maps: jax.lax.fori_loop(0, 3, step, maps).sum()))
 for _ in range(3):
     gradient = total(jax.numpy.ones(plan.map_shape))
 assert gradient.dtype == "float32" and abs(gradient.mean() - 1) < 1e-4
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)
+""")
+
+
+def test_several_devices():
+    run("import devices", XLA_FLAGS="--xla_force_host_platform_device_count=2")
+
+
+@cases("spin-nested-few-orders")
+def test_scans_checkpoints_and_linearisations(case):
+    function, x = case.function(wavemoth.jax), case.input(2)
+    loss = jax.checkpoint(case.loss(function))
+
+    def total(xs):
+        return jax.lax.scan(lambda total, x: (total + loss(x), None), 0.0, xs)[0]
+
+    assert_close(np.conj(jax.jit(jax.grad(total))(x)[1]), case.gradient(x[1]), 1e-7)
+    assert_close(jax.linearize(loss, x[0])[1](x[1]), case.slope(*x), 1e-7)
+    assert jax.jit(jax.vmap(function))(x[:0]).shape == (0, *case.reference(x[0]).shape)
+
+
+def test_any_transform_with_an_adjoint():
+    matrix, x = Matrix(), Matrix.INPUT
+    found = jax.jit(jax.grad(lambda x: Matrix.loss(apply(Linear(matrix), x))))(x)
+    assert_close(found, jax.grad(lambda x: Matrix.loss(matrix.of(x)))(x), 1e-14)
+
+
+def test_an_export_is_refused():
+    function = jax.jit(lambda alm: wavemoth.jax.synthesis(PLANS["healpix"], alm))
+    with pytest.raises(NotImplementedError, match="callback"):
+        jax.export.export(function)(jnp.ones(15))

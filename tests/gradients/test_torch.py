@@ -1,10 +1,16 @@
+import io
+
 import numpy as np
 import pytest
 import torch
-from cases import PLANS, assert_close, cases
-from torch.func import jacfwd, jacrev, vmap
+from cases import PLANS, Matrix, assert_close, cases
+from torch._subclasses import FakeTensorMode
+from torch.func import grad, jacfwd, jacrev, jvp, linearize, vmap
+from torch.fx.experimental.proxy_tensor import make_fx
 
 import wavemoth.torch
+from wavemoth._linear import Linear
+from wavemoth._torch_operator import apply
 
 
 @cases()
@@ -50,6 +56,80 @@ def test_gradients_of_a_compiled_function(case):
     x = torch.tensor(case.input(), requires_grad=True)
     torch.compile(case.loss(case.function(wavemoth.torch)), backend="aot_eager")(x).backward()
     assert_close(x.grad.numpy(force=True), case.gradient(case.input()), 1e-7)
+
+
+class Module(torch.nn.Module):
+    def __init__(self, function):
+        super().__init__()
+        self.function = function
+
+    def forward(self, x):
+        return self.function(x)
+
+
+def saved_and_loaded(traced):
+    torch.jit.save(traced, file := io.BytesIO())
+    return torch.jit.load(io.BytesIO(file.getvalue()))
+
+
+TRACERS = {
+    "make_fx": lambda function, x: make_fx(lambda x: function(x))(x),
+    "fake": lambda function, x: make_fx(lambda x: function(x), tracing_mode="fake")(x),
+    "symbolic": lambda function, x: make_fx(lambda x: function(x), tracing_mode="symbolic")(x),
+    "export": lambda function, x: torch.export.export(Module(function), (x,), strict=False).module(),
+    "jit": lambda function, x: saved_and_loaded(torch.jit.trace(Module(function), x)),
+}
+
+
+@cases("spin-nested-few-orders")
+@pytest.mark.parametrize("trace", TRACERS.values(), ids=TRACERS)
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+def test_a_graph_has_the_values_and_derivatives_of_other_inputs(case, trace):
+    example, x, u = (torch.tensor(each) for each in case.input(3))
+    loss = case.loss(graph := trace(case.function(wavemoth.torch), example))
+    assert_close(graph(x), case.reference(x.numpy()), 1e-14)
+    slope = case.slope(x.numpy(), u.numpy())
+    assert_close(jvp(loss, (x,), (u,))[1], slope, 1e-7)
+    assert_close((grad(loss)(x).conj() * u).real.sum(), slope, 1e-7)
+    with torch.autograd.forward_ad.dual_level():
+        dual = loss(torch.autograd.forward_ad.make_dual(x, u))
+        assert_close(torch.autograd.forward_ad.unpack_dual(dual).tangent, slope, 1e-7)
+    (gradient,) = torch.autograd.grad(loss(x.requires_grad_()), x)
+    assert_close((gradient.conj() * u).real.sum(), slope, 1e-7)
+
+
+@cases("spin-nested-few-orders")
+@pytest.mark.filterwarnings("ignore:Attempted to insert a get_attr")
+def test_traced_derivatives(case):
+    loss, (example, x, u) = case.loss(case.function(wavemoth.torch)), map(torch.tensor, case.input(3))
+    assert_close(linearize(loss, x)[1](u), case.slope(x.numpy(), u.numpy()), 1e-7)
+    assert_close(make_fx(grad(loss))(example)(x).numpy(force=True), case.gradient(x.numpy()), 1e-7)
+
+
+@cases("healpix")
+def test_fake_tensors_get_the_shape_and_type(case):
+    function, x = case.function(wavemoth.torch), torch.tensor(case.input(2)).real.float()
+    expected = function(x)
+    with FakeTensorMode() as mode:
+        found = function(mode.from_tensor(x))
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+def test_a_graph_keeps_its_plan_and_is_refused_by_another_process(monkeypatch):
+    x = torch.ones(15, dtype=torch.complex128)
+    graph = torch.jit.trace(lambda x: wavemoth.torch.synthesis(wavemoth.Plan(2, 4), x), x, check_trace=False)
+    assert_close(graph(2 * x), PLANS["healpix"].synthesis(2 * x.numpy()), 1e-14)
+    # Another process knows no key.
+    monkeypatch.setattr("wavemoth._torch_operator._by_key", {})
+    with pytest.raises(RuntimeError, match="trace it again here"):
+        saved_and_loaded(graph)(x)
+
+
+def test_any_transform_with_an_adjoint():
+    matrix, x = Matrix(), torch.tensor(Matrix.INPUT)
+    found = grad(lambda x: Matrix.loss(apply(Linear(matrix), x)))(x)
+    assert_close(found, grad(lambda x: Matrix.loss(x @ torch.tensor(Matrix.ENTRIES)))(x), 1e-14)
 
 
 def test_real_coefficients_get_real_gradients():
