@@ -75,6 +75,12 @@ def alm_limits(size: int, lmax: int | None, mmax: int | None) -> tuple[int, int]
     raise TypeError(f"alms has {size} coefficients, which fits no lmax: give both lmax and mmax")
 
 
+def heeded_mmax(size: int, lmax: int | None, mmax: int | None) -> int | None:
+    """Without lmax, healpy's syntheses take all orders to be there if the size allows it."""
+    has_all_orders = math.isqrt(8 * size + 1) ** 2 == 8 * size + 1
+    return None if given_limit(lmax) is None and has_all_orders else mmax
+
+
 class Maps(NamedTuple):
     """Maps that are ready for analysis."""
 

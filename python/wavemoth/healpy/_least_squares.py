@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import Array, count
 from .._cache import cached_plan
+from .._degrees import unit_of
 from .._healpy_input import Maps, read_maps
 from .._messages import warn
 from ._transforms import analyse, spins_of, synthesise
@@ -42,16 +43,22 @@ def map2alm_lsq(
         )
     problem = _Problem(given, spins_of("maps", len(given.rows), pol, ValueError), lmax)
     alms, part, iterations = _solve(problem, max(tol, _EPSILON), maxiter)
+    alms *= problem.unit
     precision = np.float32 if all(row.dtype.char == "f" for row in given.rows) else np.float64
     return alms[0] if len(alms) == 1 else alms, precision(part), iterations
 
 
 class _Problem:
+    """Its coefficients and squares are in a unit near the largest pixel, so that no square overflows."""
+
     def __init__(self, maps: Maps, spins: list[int], lmax: int) -> None:
         self.maps, self.spins, self.lmax = maps, spins, lmax
+        self.unit = unit_of(max(max(float(row.max()), -float(row.min())) for row in maps.rows))
 
     def quadrature(self) -> Array:
-        return analyse(self.maps, self.spins, self.lmax, self.lmax, 0)
+        alms = analyse(self.maps, self.spins, self.lmax, self.lmax, 0)
+        alms *= 1 / self.unit
+        return alms
 
     def gram_product(self, alms: Array, out: Array) -> Array:
         for index in range(self.spins.count(0)):
@@ -76,7 +83,9 @@ class _Problem:
         for index, row in enumerate(self.maps.rows):
             for first in range(0, len(row), _PIXELS_AT_ONCE):
                 piece = slice(first, first + _PIXELS_AT_ONCE)
-                rest = np.asarray(row[piece], float) if fitted is None else row[piece] - fitted[index, piece]
+                rest = np.multiply(row[piece], 1 / self.unit, dtype=float)
+                if fitted is not None:
+                    rest -= fitted[index, piece]
                 total += float(np.einsum("i,i", rest, rest))
         return total * math.pi / (3 * nside**2)
 

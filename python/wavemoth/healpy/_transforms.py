@@ -16,6 +16,7 @@ from .._healpy_input import (
     beam_width,
     check_same_size,
     check_verbose,
+    heeded_mmax,
     read_maps,
     rows_of,
     stacked,
@@ -54,7 +55,7 @@ def alm2map(
     nside = count("nside", nside)
     rows, is_single = rows_of("alms", alms, COMPLEX)
     spins = spins_of("alms", len(rows), pol, TypeError)
-    fwhm = beam_width(fwhm, sigma)
+    fwhm, mmax = beam_width(fwhm, sigma), heeded_mmax(len(rows[0]), lmax, mmax)
     if fwhm or pixwin:
         rows = _writable(rows, inplace)
         for row, spin in zip(rows, spins, strict=True):
@@ -105,6 +106,7 @@ def alm2map_der1(alm: ArrayLike, nside: int, lmax: int | None = None, mmax: int 
     values = numbers("alm", alm, COMPLEX)
     if values.ndim != 1:
         raise ValueError(f"alm has shape {values.shape}, but must be one array of coefficients")
+    mmax = heeded_mmax(len(values), lmax, mmax)
     plan = cached_plan(count("nside", nside), *alm_limits(len(values), lmax, mmax), 0, False)
     maps = np.empty((3, *plan.map_shape))
     plan.synthesis(values, out=maps[0])
