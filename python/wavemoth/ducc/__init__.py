@@ -14,14 +14,16 @@ alm, map : arrays of shape ``([fields,] components, n)``. The one that is the re
 lmax, mmax, mstart, lstride : a(l, m) lies at ``mstart[m] + l lstride``; by default in healpy's order.
 mode : ``"STANDARD"``; ``"GRAD_ONLY"`` for E without B; ``"DERIV1"`` for the gradient of a scalar.
 ringfactor : a factor for each ring of the map.
-nthreads : 0 is for all. As in ducc0, ``OMP_NUM_THREADS`` caps it, and so does ``WAVEMOTH_THREADS``.
+nthreads : 0 is for all. As in ducc0, ``DUCC0_NUM_THREADS`` caps it, or else ``OMP_NUM_THREADS``. So does
+    ``WAVEMOTH_THREADS``.
 """
 
 import importlib
 import sys
 from typing import Any
 
-from .._cache import forget_plans as clear_cache
+from .._cache import forget_plans
+from . import _threads
 from ._job import sharpjob_d
 from ._least_squares import pseudo_analysis, pseudo_analysis_general
 from ._on_points import adjoint_synthesis_general, rotate_alm, synthesis_general
@@ -58,6 +60,12 @@ __all__ = [
 
 # ducc0 has the same functions there.
 experimental = sys.modules[f"{__name__}.experimental"] = sys.modules[__name__]
+
+
+def clear_cache() -> None:
+    """Drop the kept plans: to free memory, or to heed changed variables or a new set."""
+    forget_plans()
+    _threads.limits.cache_clear()
 
 
 def __getattr__(name: str) -> Any:

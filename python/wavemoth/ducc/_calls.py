@@ -1,7 +1,6 @@
-"""What all transforms share: modes, threads, and the way of the arrays to a plan and back."""
+"""What all transforms share: modes, and the way of the arrays to a plan and back."""
 
 import functools
-import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import COMPLEX, REAL, Array, Precisions, count, is_native, native, native_dtype, numbers
-from .._cache import default_threads
 from ._layout import Whole
 
 
@@ -46,19 +44,6 @@ def variant_of(spin: int, mode: str, lmax: int, is_adjoint: bool) -> Variant:
     if is_adjoint:
         return Variant("adjoint_" + methods[mode], spin, maps, alm)
     return Variant(methods[mode], spin, alm, maps)
-
-
-def threads_of(nthreads: int) -> int | None:
-    """None is for as many as the settings allow, so that plans are shared with `wavemoth.healpy`."""
-    most = default_threads()
-    wanted = min(count("nthreads", nthreads) or most, _ducc_limit() or most)
-    return wanted if wanted < most else None
-
-
-@functools.cache
-def _ducc_limit() -> int:
-    text = os.environ.get("DUCC0_NUM_THREADS", "")
-    return int(text) if text.isdecimal() else 0
 
 
 def packed(side: Side, values: ArrayLike, layout: Whole) -> Array:

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from .._arguments import Array, count
 from .._cache import PLANS
+from .._degrees import norm, unit_of
 from .._grid import Grid
-from ._calls import Variant, deliver, packed, threads_of, variant_of
+from ._calls import Variant, deliver, packed, variant_of
 from ._geometry import rings
 from ._layout import Runs, coefficients
 from ._on_points import points_at
+from ._threads import threads_of
 
 # ducc0's codes for the reason to stop.
 _SOLVED, _OUT_OF_ITERATIONS = 2, 7
@@ -52,12 +54,13 @@ def pseudo_analysis(
     )
     variant, name, grid = variant_of(spin, "STANDARD", lmax, True), geometry.name, geometry.grid
     factors = np.ones(len(geometry.order)) if ringfactor is None else geometry.factors(ringfactor)
+    relative = factors / unit_of(abs(factors).max())
     if ringfactor is not None or not isinstance(name, int):
         # A plan's least squares is weighted by its rings' weights, which are equal only on HEALPix.
         name = (name, factors.tobytes())
 
         def grid() -> Grid:
-            weighted = zip(geometry.grid().rings, factors.tolist(), strict=True)
+            weighted = zip(geometry.grid().rings, relative.tolist(), strict=True)
             return Grid.from_rings(ring._replace(weight=factor**2) for ring, factor in weighted)
 
     plan = PLANS.get(name, grid, (lmax, mmax, variant.spin), threads_of(nthreads)).plan
@@ -73,9 +76,8 @@ def pseudo_analysis(
         maps *= by_pixel
 
     steps = solve, forward, lambda maps, alm: plan._native.adjoint_synthesis(maps * by_pixel, alm)
-    return _fit(
-        steps, variant, packed(variant.takes, map, geometry.layout), alm, layout, alm_contains_initial_guess
-    )
+    source = packed(variant.takes, map, geometry.layout)
+    return _fit(steps, variant, source, alm, layout, lmax, alm_contains_initial_guess)
 
 
 def pseudo_analysis_general(
@@ -105,7 +107,8 @@ def pseudo_analysis_general(
         return points.least_squares(values, alm, None, float(epsilon), count("maxiter", maxiter))
 
     steps = solve, points.synthesis, points.adjoint_synthesis
-    return _fit(steps, variant, packed(variant.takes, map, pixels), alm, layout, alm_contains_initial_guess)
+    source = packed(variant.takes, map, pixels)
+    return _fit(steps, variant, source, alm, layout, lmax, alm_contains_initial_guess)
 
 
 def _fit(
@@ -114,6 +117,7 @@ def _fit(
     source: Array,
     out: Array | None,
     layout: Runs,
+    lmax: int,
     has_guess: bool,
 ) -> tuple[Array, Any, Any, Any, Any]:
     solve, forward, backward = steps
@@ -122,7 +126,10 @@ def _fit(
     if has_guess:
         if out is None:
             raise TypeError("alm_contains_initial_guess is set, so give alm")
-        guesses = packed(variant.gives, out, layout).reshape(-1, size).astype(complex)
+        guesses = packed(variant.gives, out, layout).astype(complex)
+        # The maps do not depend on these, so no step would correct them.
+        guesses.imag[..., : lmax + 1] = 0
+        guesses = guesses.reshape(-1, size)
     reports: list[tuple[int, int, float, float]] = []
 
     def residual(maps: Array, alm: Array) -> Array:
@@ -131,7 +138,7 @@ def _fit(
 
     def slope(maps: Array) -> float:
         backward(maps, gradient := np.empty(size, complex))
-        return float(np.linalg.norm(gradient))
+        return norm(gradient)
 
     def run(sources: Array, results: Array) -> None:
         rows = results.reshape(-1, size)
@@ -142,10 +149,7 @@ def _fit(
             if guesses is not None:
                 alm += guesses[index]
             left = residual(maps, alm)
-            sizes = (
-                float(np.linalg.norm(left) / (np.linalg.norm(maps) or 1)),
-                slope(left) / (slope(maps) or 1),
-            )
+            sizes = norm(left) / (norm(maps) or 1), slope(left) / (slope(maps) or 1)
             reports.append((_SOLVED if outcome == "converged" else _OUT_OF_ITERATIONS, iterations, *sizes))
 
     alm = deliver(run, source, batch, variant.gives, out, layout)

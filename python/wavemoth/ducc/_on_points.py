@@ -8,8 +8,9 @@ from .._arguments import COMPLEX, REAL, Array, count, numbers
 from .._cache import PLANS
 from .._points import grid_for_points
 from .._rotation import rotate
-from ._calls import Variant, batch_of, deliver, packed, threads_of, variant_of
+from ._calls import Variant, batch_of, deliver, packed, variant_of
 from ._layout import Whole, coefficients
+from ._threads import threads_of
 
 
 def synthesis_general(

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from .._arguments import Array, count
 from .._cache import PLANS
 from .._plan import Plan
-from ._calls import batch_of, deliver, packed, threads_of, variant_of
+from ._calls import batch_of, deliver, packed, variant_of
 from ._geometry import Geometry, check_name, rectangle, weights_of
 from ._layout import coefficients
 from ._on_rings import to_alm, to_maps
+from ._threads import threads_of
 
 
 def synthesis_2d(

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import Array, is_ready
-from .._cache import PLANS, default_threads, key_of
+from .._cache import PLANS, key_of
 from .._grid import Grid
-from ._calls import Variant, batch_of, deliver, packed, threads_of, variant_of
+from ._calls import Variant, batch_of, deliver, packed, variant_of
 from ._geometry import Geometry, rings
 from ._layout import Degrees, coefficients
+from ._threads import threads_of
 
 
 def synthesis(
@@ -106,7 +107,7 @@ def to_maps(
     mode: str,
     nthreads: int,
 ) -> Array:
-    call = _prepare(geometry, degrees, spin, mode, nthreads, False, default_threads())
+    call = _prepare(geometry, degrees, spin, mode, threads_of(nthreads), False)
     if ringfactor is None and (result := call.at_once(alm, out)) is not None:
         return result
     source = packed(call.variant.takes, alm, degrees[2])
@@ -131,7 +132,7 @@ def to_alm(
     mode: str,
     nthreads: int,
 ) -> Array:
-    call = _prepare(geometry, degrees, spin, mode, nthreads, True, default_threads())
+    call = _prepare(geometry, degrees, spin, mode, threads_of(nthreads), True)
     if ringfactor is None and (result := call.at_once(maps, out)) is not None:
         return result
     source = packed(call.variant.takes, maps, geometry.layout)
@@ -176,15 +177,14 @@ def _prepare(
     degrees: Degrees,
     spin: int,
     mode: str,
-    nthreads: int,
+    threads: int | None,
     is_adjoint: bool,
-    _most_threads: int,
 ) -> _Call:
     lmax, mmax, layout = degrees
     variant = variant_of(spin, mode, lmax, is_adjoint)
     limits = lmax, mmax, 0 if mode == "DERIV1" else variant.spin
     first, second = (geometry.layout, layout) if is_adjoint else (layout, geometry.layout)
     shapes = (variant.takes.components, *first.shape), (variant.gives.components, *second.shape)
-    threads, is_packed = threads_of(nthreads), first.is_packed and second.is_packed
+    is_packed = first.is_packed and second.is_packed
     plan = geometry.name, geometry.grid, limits, threads
     return _Call(variant, plan, shapes if is_packed else None, key_of(geometry.name, limits, threads))
