@@ -75,7 +75,14 @@ def build(
 ) -> SetInfo:
     """Build what is missing of a set. ``part=(i, n)`` builds only the i-th of n shares, for job arrays."""
     handle = _open(store, threads=optional_count("threads", threads))
-    manifest = handle.resolve(os.fspath(set))
+    try:
+        manifest = handle.resolve(os.fspath(set))
+    except ValueError as error:
+        # The store words its remedy for the program.
+        cause, is_for_program, _ = str(error).partition("describe the set with `--grid")
+        if is_for_program:
+            error.args = (f'{cause}build it with Plan(grid=..., operators="build") or the switch\'s --build',)
+        raise
     number, parts = part
     handle.build(manifest, (count("the part", number), count("the number of parts", parts)))
     return _arrived(handle, manifest)

@@ -3,6 +3,7 @@
 //! Shapes, conversions, progress and documentation belong to the package in `python/wavemoth`,
 //! where `_native.pyi` gives the types of all that is here.
 
+mod advice;
 mod arrays;
 mod error;
 mod grid;
@@ -46,6 +47,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(points::rings_for_points, module)?)?;
     module.add_class::<manifest::Manifest>()?;
     module.add_class::<store::Store>()?;
+    module.add("BUILD_WHAT_HELPS", store::BUILD_WHAT_HELPS)?;
+    module.add_function(wrap_pyfunction!(store::is_worth_building, module)?)?;
     module.add_function(wrap_pyfunction!(pixels::pixel_window, module)?)?;
     module.add_function(wrap_pyfunction!(pixels::read_pixel_window, module)?)?;
     module.add_function(wrap_pyfunction!(pixels::read_weights, module)?)?;
