@@ -19,7 +19,7 @@ def main() -> None:
     for name, meaning in {
         "--report": "list at exit the calls, those passed on and why, and the sets that would help",
         "--check": "also run the original once for each kind of call, and print the difference",
-        "--build": "build and store the operator sets that the program lacks",
+        "--build": "build and store the operator sets that --report would name",
     }.items():
         parser.add_argument(name, action="store_true", help=meaning)
     words = sys.argv[1:]

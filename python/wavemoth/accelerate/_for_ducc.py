@@ -1,6 +1,7 @@
 """Which of ducc0's calls are served."""
 
 import math
+import re
 import types
 from typing import Any
 
@@ -9,7 +10,10 @@ import numpy as np
 from .. import ducc as ours
 from ..ducc._geometry import MARGINS, Geometry, rectangle, rings
 from ..ducc._on_rectangles import uses_finer_rings
+from ..ducc._threads import POOL
 from ._routing import TOO_SMALL, Function, PassOn, check_real_field, routed
+
+_Version = tuple[int, ...]
 
 _TRANSFORMS = [
     "adjoint_analysis_2d",
@@ -40,16 +44,18 @@ _MOST_PIXELS_PER_SQUARED_DEGREE = 4.5
 
 def replacements(ducc0: types.ModuleType) -> list[tuple[Any, Any]]:
     pairs: list[tuple[Any, Any]] = []
+    POOL.size = getattr(getattr(ducc0, "misc", None), "thread_pool_size", None)
+    version = tuple(map(int, re.findall(r"\d+", getattr(ducc0, "__version__", ""))))
     for module in (ducc0.sht, getattr(ducc0.sht, "experimental", None)):
         for name in (*_TRANSFORMS, *_REFUSED):
             if (original := getattr(module, name, None)) is not None:
-                pairs.append((original, routed(f"ducc0.sht.{name}", original, _server(name))))
+                pairs.append((original, routed(f"ducc0.sht.{name}", original, _server(name, version))))
     if (job := getattr(ducc0.sht, "sharpjob_d", None)) is not None:
-        pairs.append((job, _job_class(job)))
+        pairs.append((job, _job_class(job, version)))
     return pairs
 
 
-def _server(name: str) -> Function:
+def _server(name: str, version: _Version) -> Function:
     def refuse(*_arguments: Any, **_keywords: Any) -> None:
         raise PassOn(_REFUSED[name])
 
@@ -60,7 +66,10 @@ def _server(name: str) -> Function:
     def on_rectangle(**given: Any) -> Any:
         sizes: Any = given.get("ntheta"), given.get("nphi")
         ntheta, nphi = sizes if given.get("map") is None else np.shape(given["map"])[-2:]
-        _check_speed(rectangle(given["geometry"], ntheta, nphi, 0.0), given["lmax"], "analysis" in name)
+        geometry = rectangle(given["geometry"], ntheta, nphi, 0.0)
+        _check_speed(geometry, given["lmax"])
+        if "analysis" in name:
+            _check_analysis(geometry, given["lmax"], version)
         return function(**given)
 
     def on_rings(**given: Any) -> Any:
@@ -86,9 +95,9 @@ def _server(name: str) -> Function:
     return on_points if name.endswith("_general") else on_rectangle if "_2d" in name else on_rings
 
 
-def _check_speed(geometry: Geometry, lmax: int, is_analysis: bool = False, resamples: bool = False) -> None:
+def _check_speed(geometry: Geometry, lmax: int, resamples: bool = False) -> None:
     pixels, ntheta = math.prod(geometry.layout.packed_shape), len(geometry.order)
-    kind = geometry.name[0] if isinstance(geometry.name, tuple) else ""
+    kind = _kind(geometry)
     if lmax < _LEAST_LMAX["rings"] and pixels < _FEWEST_PIXELS:
         raise PassOn(TOO_SMALL)
     if kind.startswith("MW"):
@@ -96,14 +105,24 @@ def _check_speed(geometry: Geometry, lmax: int, is_analysis: bool = False, resam
     # ducc0 then sums over degrees on fewer rings.
     if (resamples or kind in MARGINS) and ntheta > max(2 * lmax, _MOST_EVEN_RINGS):
         raise PassOn("ducc0 is faster on so many rings for this lmax")
-    if is_analysis and uses_finer_rings(kind, ntheta, lmax):
-        if geometry.counts[0] % 2:
-            raise PassOn("ducc0 is faster at this analysis with an odd nphi")
-        if pixels > _MOST_PIXELS_PER_SQUARED_DEGREE * (lmax + 1) ** 2:
-            raise PassOn("ducc0 is faster at an analysis of so many pixels for this lmax")
 
 
-def _job_class(original: Any) -> type:
+def _check_analysis(geometry: Geometry, lmax: int, version: _Version) -> None:
+    if not uses_finer_rings(_kind(geometry), len(geometry.order), lmax):
+        return
+    if version < (0, 32):
+        raise PassOn("before 0.32, ducc0 aliases the degrees above lmax in another way")
+    if geometry.counts[0] % 2:
+        raise PassOn("ducc0 is faster at this analysis with an odd nphi")
+    if math.prod(geometry.layout.packed_shape) > _MOST_PIXELS_PER_SQUARED_DEGREE * (lmax + 1) ** 2:
+        raise PassOn("ducc0 is faster at an analysis of so many pixels for this lmax")
+
+
+def _kind(geometry: Geometry) -> str:
+    return geometry.name[0] if isinstance(geometry.name, tuple) else ""
+
+
+def _job_class(original: Any, version: _Version) -> type:
     """A subclass, so that the original is always set up to take a call."""
 
     def initialise(self: Any) -> None:
@@ -125,7 +144,9 @@ def _job_class(original: Any) -> type:
             twin = self._twin
             if twin is None:
                 raise PassOn("the job has a setting that Wavemoth lacks")
-            _check_speed(twin._rings(), twin._degrees[0], name.startswith("map2alm"))
+            _check_speed(twin._rings(), twin._degrees[0])
+            if name.startswith("map2alm"):
+                _check_analysis(twin._rings(), twin._degrees[0], version)
             return getattr(twin, name)(*arguments, **keywords)
 
         return routed(f"ducc0.sht.sharpjob_d.{name}", getattr(original, name), serve)

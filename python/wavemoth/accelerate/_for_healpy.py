@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import healpy as ours
-from .._healpy_input import alm_limits
+from .._healpy_input import alm_limits, given_limit
 from . import _ledger
 from ._routing import CALL, TOO_SMALL, Function, PassOn, check_real_field, routed
 
@@ -102,8 +102,11 @@ def _check_arguments(name: str, given: dict[str, Any], data: Any) -> None:
     if name == "rotate_alm":
         for row in rows:
             check_real_field(row, alm_limits(np.shape(row)[-1], None, None)[0])
-    if (given.get("pixwin") or name == "smoothing") and given.get("mmax") not in (None, given.get("lmax")):
-        raise PassOn("healpy applies a window in a way of its own when mmax is below lmax")
+    if given.get("mmax") not in (None, given.get("lmax")):
+        if name == "smoothing" or given.get("pixwin") or given.get("fwhm") or given.get("sigma") is not None:
+            raise PassOn("healpy applies a window in a way of its own when mmax is below lmax")
+        if name in ("alm2map", "alm2map_der1", "rotate_alm") and given_limit(given.get("lmax")) is None:
+            raise PassOn("healpy does not heed mmax without lmax")
     if given.get("nest") and (masked or any(not np.min(np.asarray(row)) > ours.UNSEEN / 2 for row in rows)):
         raise PassOn("healpy moves the missing pixels of a NESTED map")
 

@@ -14,7 +14,6 @@ from typing import Any
 
 from .. import store
 from .._messages import OperatorsError
-from .._plan import Plan
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,7 @@ def summary() -> str:
 
 
 def _missing_sets() -> list[str]:
-    names = _ledger.sets.union(name for (name,) in _journalled("set"))
-    if names:
+    if names := noted_sets():
         # A plan may have built its set meanwhile.
         with contextlib.suppress(OperatorsError, OSError, ValueError):
             names -= {each.name for each in store.list() if each.state == "complete"}
@@ -90,11 +88,13 @@ def count(function: str, reason: str | None, seconds: float) -> None:
         _ledger.totals[key] = calls + 1, before + seconds
 
 
-def note_plan(plan: Plan) -> None:
-    if plan._native.misses_a_set:
-        name = plan._options.recipe.manifest().name
-        if not _sent("set", name):
-            _ledger.sets.add(name)
+def note_set(name: str) -> None:
+    if not _sent("set", name):
+        _ledger.sets.add(name)
+
+
+def noted_sets() -> set[str]:
+    return _ledger.sets.union(name for (name,) in _journalled("set"))
 
 
 def say(message: str) -> None:
@@ -119,8 +119,12 @@ def journal() -> str | None:
     return _ledger.journal
 
 
+def owns_journal() -> bool:
+    return _ledger.journal is not None and _ledger.owner == os.getpid()
+
+
 def open_journal() -> None:
-    if _ledger.journal is None or _ledger.owner != os.getpid():
+    if not owns_journal():
         import tempfile
 
         descriptor, _ledger.journal = tempfile.mkstemp(prefix="wavemoth-calls-")
@@ -134,7 +138,7 @@ def join_journal(path: str | None) -> None:
 
 
 def _close_journal() -> None:
-    if _ledger.journal is not None and _ledger.owner == os.getpid():
+    if _ledger.journal is not None and owns_journal():
         with contextlib.suppress(OSError):
             os.remove(_ledger.journal)
         _ledger.journal = None

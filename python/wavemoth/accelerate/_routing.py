@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._degrees import largest_by_degree
 from .._messages import OperatorsError
 from . import _check, _ledger
 
@@ -37,8 +38,11 @@ STATE, CALL = _State(), _Call()
 
 def check_real_field(alm: Any, lmax: int) -> None:
     """A rotation of ours ignores imaginary parts at m = 0, and the originals' do not."""
-    zonal = np.asarray(alm)[..., : lmax + 1]
-    if abs(zonal.imag).max() > 1e-14 * abs(zonal.real).max():
+    values = np.asarray(alm)
+    imaginary = abs(values[..., : lmax + 1].imag)
+    if imaginary.any() and not (
+        np.isfinite(imaginary).all() and (imaginary <= 1e-14 * largest_by_degree(values, lmax)).all()
+    ):
         raise PassOn("the coefficients have imaginary parts at m = 0")
 
 
@@ -83,7 +87,7 @@ def _route(
         if copies is not None:
             STATE.checked.add(kind)
             verdict = CALL.uncheckable or _check.compare(
-                original, copies, (result, arguments, keywords), seconds
+                original, copies, (result, arguments, keywords), seconds, label
             )
             _ledger.say(f"check of {kind}: {verdict}")
         return result

@@ -3,14 +3,14 @@
 import atexit
 import importlib.abc
 import importlib.machinery
-import os
 import sys
 import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._cache import PLANS, forget_plans
-from . import _for_ducc, _for_healpy, _ledger
+from ..ducc._threads import POOL
+from . import _for_ducc, _for_healpy, _ledger, _sets, _workers
 from ._routing import STATE
 
 # By package: what takes the place of each of its functions, as pairs of the original and ours.
@@ -18,9 +18,6 @@ _REPLACEMENTS: dict[str, Callable[[types.ModuleType], list[tuple[Any, Any]]]] = 
     "healpy": _for_healpy.replacements,
     "ducc0": _for_ducc.replacements,
 }
-# For workers: the options, then a semicolon and the journal's path.
-_VARIABLE = "WAVEMOTH_ACCELERATE"
-_STARTUP = os.path.join(os.path.dirname(os.path.abspath(__file__)), "_startup")
 
 _replaced: dict[str, list[tuple[Any, Any]]] = {}
 
@@ -35,50 +32,55 @@ def install(*, report: bool = False, check: bool = False, build: bool = False) -
     ----------
     report : print `summary` at exit, and count the calls of other processes too.
     check : also run the original once for each kind of call, and print the difference and both times.
-    build : build and store the operator sets that are missing.
+    build : build and store the operator sets that `summary` would name.
     """
+    inherited = _workers.inherited()
     if not STATE.is_on:
         _ledger.clear()
     atexit.unregister(_ledger.print_summary)
-    if report:
+    if inherited and inherited.journal and _workers.is_worker() and not _ledger.owns_journal():
+        # A worker imports the script again, and with it this call. The report is its parent's.
+        _ledger.join_journal(inherited.journal)
+    elif report:
         _ledger.open_journal()
         atexit.register(_ledger.print_summary)
+    elif build and _ledger.journal() is None:
+        # Workers learn from it which sets the others have built.
+        _ledger.open_journal()
     _turn_on(check, build)
-    os.environ[_VARIABLE] = f"{'check ' * check}{'build' * build};{_ledger.journal() or ''}"
-    os.environ["PYTHONPATH"] = os.pathsep.join([_STARTUP, *_other_paths()])
+    _workers.hand_down(_workers.Orders(check, build, _ledger.journal()), _obey)
 
 
 def install_in_worker() -> None:
-    if _VARIABLE in os.environ and not STATE.is_on:
-        options, _, journal = os.environ[_VARIABLE].partition(";")
-        _ledger.join_journal(journal or None)
-        _turn_on("check" in options, "build" in options)
+    if (orders := _workers.inherited()) is not None and not STATE.is_on:
+        _obey(orders)
+
+
+def _obey(orders: _workers.Orders | None) -> None:
+    """Do as the parent process does."""
+    if orders is None:
+        uninstall()
+        return
+    _ledger.join_journal(orders.journal)
+    _turn_on(orders.check, orders.build)
+    _workers.hand_down(orders, _obey)
 
 
 def uninstall() -> None:
     """Put the originals back, and free the plans. `report` keeps its records until the next `install`."""
-    STATE.is_on, PLANS.operators, PLANS.observer = False, "auto", None
+    STATE.is_on, PLANS.operators, PLANS.observer, POOL.size = False, "auto", None, None
     sys.meta_path[:] = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]
     while _replaced:
         _rebind([(ours, original) for original, ours in _replaced.popitem()[1]])
     forget_plans()
-    if os.environ.pop(_VARIABLE, None) is not None:
-        if others := _other_paths():
-            os.environ["PYTHONPATH"] = os.pathsep.join(others)
-        else:
-            os.environ.pop("PYTHONPATH", None)
-
-
-def _other_paths() -> list[str]:
-    paths = os.environ.get("PYTHONPATH")
-    return [path for path in paths.split(os.pathsep) if path != _STARTUP] if paths else []
+    _workers.hand_down(None, _obey)
 
 
 def _turn_on(check: bool, build: bool) -> None:
     # Plans from before would hide the sets that are missing.
     forget_plans()
     STATE.is_on, STATE.checks, STATE.checked = True, check, set()
-    PLANS.operators, PLANS.observer = "build" if build else "auto", _ledger.note_plan
+    PLANS.operators, PLANS.observer = _sets.BUILD_WHAT_HELPS if build else "auto", _sets.note_plan
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
     for name in _REPLACEMENTS:
