@@ -55,13 +55,16 @@ class Mock(http.server.ThreadingHTTPServer):
         class Handler(http.server.BaseHTTPRequestHandler):
             def respond(self):
                 seen.append(f"{self.command} {self.path}")
+                self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 status, headers, text = answer(self)
+                text = text.encode() if isinstance(text, str) else text
                 self.send_response_only(status)
                 for name, value in {"Content-Length": len(text), **headers}.items():
                     self.send_header(name, value)
                 self.end_headers()
-                self.wfile.write(text.encode())
+                if self.command != "HEAD":
+                    self.wfile.write(text)
 
-            do_GET = do_PUT = do_HEAD = respond
+            do_GET = do_PUT = do_HEAD = do_DELETE = respond
 
         super().__init__(("127.0.0.1", 0), Handler)

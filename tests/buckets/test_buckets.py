@@ -1,20 +1,18 @@
 """The program against a real S3 server. WAVEMOTH_PROGRAM names the program."""
 
 import json
-import os
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from loopback import Mock, Relay, serving
+from program import NO_KEYS, finish, running
 from seaweed import Seaweed, keys_of
 
 TINY, SINGLE, TABLE = "healpix-4-l8", "healpix-4-l8-t1e-5-f32", "healpix-8-pixel-weights"
 LARGE = "healpix-256-l511-w8"
 MANY = [f"healpix-2-l{lmax}" for lmax in range(8)]
-NO_KEYS = dict.fromkeys(keys_of("writer"), "")
 
 
 @pytest.fixture(scope="module")
@@ -23,63 +21,13 @@ def server(tmp_path_factory):
         yield server
 
 
-class Program:
-    """Sees none of our variables. All that is not for loopback goes to `trap`, which must stay unused."""
-
-    def __init__(self, server, trap, origin):
-        self.origin, self.started = origin, []
-        self.variables = {
-            "HOME": str(Path.cwd()),
-            "WAVEMOTH_STORE": "store",
-            "AWS_ENDPOINT_URL": server.endpoint,
-        }
-        self.variables |= {
-            "AWS_EC2_METADATA_SERVICE_ENDPOINT": trap,
-            "ALL_PROXY": trap,
-            "NO_PROXY": "127.0.0.1",
-        }
-        self.variables |= keys_of("writer")
-
-    def start(self, line, **variables):
-        command = [os.environ["WAVEMOTH_PROGRAM"], "store", *shlex.split(line)]
-        if line.startswith(("build", "push")):
-            command += ["--store", self.origin]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        self.started.append(subprocess.Popen(command, env=self.variables | variables, **pipes))
-        return self.started[-1]
-
-    def __call__(self, line, code=0, **variables):
-        return finish(self.start(line, **variables), code)
-
-    def listed(self, mirror, **variables):
-        return sorted(
-            each["name"] for each in json.loads(self(f"list --json --mirror {mirror}", **variables))
-        )
-
-
-def finish(process, code=0):
-    printed = process.communicate(timeout=240)[0]
-    assert process.returncode == code, printed
-    assert "s3cret" not in printed
-    assert "X-Amz-" not in printed
-    return printed
-
-
 @pytest.fixture
 def store(server, tmp_path, tmp_path_factory, monkeypatch):
     """Runs `wavemoth store`. Sets are pushed from one store for all tests, and fetched into a new one."""
     monkeypatch.chdir(tmp_path)
-    trap = Mock(lambda _: (404, {}, ""))
-    with serving(trap) as address:
-        program = Program(server, address, tmp_path_factory.getbasetemp() / "origin")
-        try:
-            program(f"build {TINY} {SINGLE} {TABLE} {LARGE} {' '.join(MANY)}")
-            yield program
-        finally:
-            for process in program.started:
-                process.kill()
-                process.wait()
-    assert not trap.seen
+    with running(server.endpoint, tmp_path_factory.getbasetemp() / "origin") as program:
+        program(f"build {TINY} {SINGLE} {TABLE} {LARGE} {' '.join(MANY)}")
+        yield program
 
 
 def files(folder):

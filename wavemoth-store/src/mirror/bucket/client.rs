@@ -4,12 +4,12 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use reqwest::Url;
+use reqwest::{Method, Url};
 use rusty_s3::{Bucket, Credentials, S3Action, UrlStyle};
 
 use super::keys::Keys;
 use crate::mirror::failure::{Failure, Sink};
-use crate::mirror::web::{Get, Web};
+use crate::mirror::web::{Exchange, Get, UNNAMED_REGION, Web};
 use crate::settings::{Aws, BucketPath, Settings};
 use crate::support::job::{Job, locked};
 
@@ -17,8 +17,8 @@ use crate::support::job::{Job, locked};
 pub(super) const VALIDITY: Duration = Duration::from_secs(3600);
 
 pub(in crate::mirror) struct BucketClient {
-    pub(super) web: Web,
-    pub(super) timeout: Duration,
+    web: Web,
+    timeout: Duration,
     place: BucketPath,
     endpoint: Option<Url>,
     name_in_path: Option<bool>,
@@ -53,6 +53,7 @@ impl BucketClient {
     pub fn read(&self, job: &Job, file: &str, offset: u64, sink: Sink) -> Result<(), Failure> {
         let mut get = |is_signed: bool| {
             self.request(
+                job,
                 is_signed,
                 "s3:GetObject; AWS_NO_SIGN_REQUEST=YES reads a public bucket without them",
                 |bucket, keys| {
@@ -78,26 +79,52 @@ impl BucketClient {
     /// Runs `send`, and again if the bucket turns out to lie in another region. It needs these `rights`.
     pub(super) fn request<T>(
         &self,
+        job: &Job,
         is_signed: bool,
         rights: &str,
         mut send: impl FnMut(&Bucket, Option<&Credentials>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let keys = if is_signed { self.keys.current().map_err(Failure::Refused)? } else { None };
-        let mut attempt = || {
-            let region = locked(&self.region).clone();
-            let bucket = address(&self.place.name, &region, self.endpoint.as_ref(), self.name_in_path);
-            send(&bucket.map_err(Failure::Refused)?, keys.as_ref())
-        };
-        let mut outcome = attempt();
-        if let Err(Failure::InRegion(region)) = outcome {
+        let mut outcome = send(&self.bucket()?, keys.as_ref());
+        if let Err(Failure::InRegion(named)) = outcome {
+            let region = if named == UNNAMED_REGION { self.ask_region(job)? } else { named };
             *locked(&self.region) = region;
-            outcome = attempt();
+            outcome = send(&self.bucket()?, keys.as_ref());
         }
         outcome.map_err(|failure| match failure {
             Failure::Denied(cause) => Failure::Denied(format!("{cause}; {}", self.keys.remedy(rights))),
             Failure::BadKeys(cause) => Failure::Refused(format!("{cause}; {}", self.keys.remedy(rights))),
+            Failure::InRegion(region) if region == UNNAMED_REGION => self.wrong_region(),
             failure => failure,
         })
+    }
+
+    fn bucket(&self) -> Result<Bucket, Failure> {
+        let region = locked(&self.region).clone();
+        address(&self.place.name, &region, self.endpoint.as_ref(), self.name_in_path)
+            .map_err(Failure::Refused)
+    }
+
+    /// Amazon names a bucket's region to anyone who sends HEAD to the wrong one.
+    fn ask_region(&self, job: &Job) -> Result<String, Failure> {
+        let bucket = self.bucket()?;
+        match self.exchange(&bucket, Method::HEAD, bucket.base_url().clone()).run(job) {
+            Err(Failure::InRegion(region)) if region != UNNAMED_REGION => Ok(region),
+            Err(failure @ Failure::Local(_)) => Err(failure),
+            // Another connection may have learnt it meanwhile.
+            _ => Ok(locked(&self.region).clone()),
+        }
+    }
+
+    fn wrong_region(&self) -> Failure {
+        let region = locked(&self.region);
+        let also = if self.endpoint.is_some() { ", and check AWS_ENDPOINT_URL" } else { "" };
+        Failure::Refused(format!("it refuses the region {region}, and names no other; set AWS_REGION{also}"))
+    }
+
+    pub(super) fn exchange(&self, bucket: &Bucket, method: Method, url: Url) -> Exchange {
+        let (web, region) = (self.web.clone(), bucket.region().to_owned());
+        Exchange { web, method, url, region, headers: Vec::new(), payload: None, timeout: self.timeout }
     }
 }
 

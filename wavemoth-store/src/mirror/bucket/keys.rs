@@ -1,6 +1,5 @@
 //! The keys that sign requests to a bucket. Those that expire are renewed in time.
 
-use std::process::{Command, Stdio};
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
@@ -8,8 +7,9 @@ use jiff::{SignedDuration, Timestamp};
 use reqwest::Url;
 use reqwest::blocking::{RequestBuilder, Response};
 use rusty_s3::Credentials;
-use serde::Deserialize;
 
+use super::issued::Issued;
+use super::process;
 use crate::mirror::web::direct_client;
 use crate::settings::KeySource;
 use crate::support::job::locked;
@@ -23,17 +23,6 @@ pub(super) struct Keys {
     issued: Mutex<Option<Issued>>,
     /// Why the source gave none. It is not asked again, since it may prompt the user or be slow to fail.
     failure: OnceLock<String>,
-}
-
-/// What a `credential_process` prints, and the metadata service sends.
-#[derive(Deserialize)]
-#[serde(rename_all = "PascalCase")]
-struct Issued {
-    access_key_id: String,
-    secret_access_key: String,
-    #[serde(alias = "Token")]
-    session_token: Option<String>,
-    expiration: Option<Timestamp>,
 }
 
 impl Keys {
@@ -65,16 +54,15 @@ impl Keys {
                 return Ok(Some(credentials(id, secret, token)));
             }
             (Some(keys), _) => keys,
-            (None, KeySource::Process { command, origin }) => {
-                run(command).map_err(|cause| fail(format!("{origin} {cause}; try that command by itself")))?
-            }
+            (None, KeySource::Process { command, origin }) => process::run(command)
+                .map_err(|cause| fail(format!("{origin} {cause}; try that command by itself")))?,
             (None, KeySource::Instance(address)) => ask_instance(address).ok_or_else(|| {
                 let remedy = "attach a role to the machine, or unset WAVEMOTH_INSTANCE_CREDENTIALS";
                 fail(format!("the instance's metadata service gave no keys; {remedy}"))
             })?,
         };
         let keys = slot.insert(keys);
-        Ok(Some(credentials(&keys.access_key_id, &keys.secret_access_key, &keys.session_token)))
+        Ok(Some(credentials(&keys.id, &keys.secret, &keys.token)))
     }
 
     /// What to tell a user who was not let in.
@@ -84,35 +72,15 @@ impl Keys {
             KeySource::Given { origin, .. } | KeySource::Process { origin, .. } => origin,
             KeySource::Instance(_) => "the instance's role",
         };
-        format!("check that the keys of {origin} are valid for this endpoint, and allow {rights}")
-    }
-}
-
-/// Neither its output nor its messages are repeated, since they may hold secrets.
-fn run(command: &str) -> Result<Issued, String> {
-    let words = words(command);
-    let (program, arguments) = words.split_first().ok_or("is empty")?;
-    let output = Command::new(program).args(arguments).stdin(Stdio::null()).output();
-    let output = output.map_err(|error| format!("cannot be started: {error}"))?;
-    if !output.status.success() {
-        return Err(format!("failed ({})", output.status));
-    }
-    serde_json::from_slice(&output.stdout)
-        .map_err(|_| "printed no JSON with AccessKeyId and SecretAccessKey".into())
-}
-
-/// Splits at spaces outside quotes. A backslash is itself, as in the paths of Windows.
-fn words(command: &str) -> Vec<String> {
-    let (mut words, mut word, mut quote) = (Vec::new(), None::<String>, None);
-    for letter in command.chars() {
-        match (quote, letter) {
-            (None, '"' | '\'') => (quote, word) = (Some(letter), Some(word.unwrap_or_default())),
-            (Some(open), _) if open == letter => quote = None,
-            (None, ' ' | '\t') => words.extend(word.take()),
-            _ => word.get_or_insert_default().push(letter),
+        match locked(&self.issued).as_ref().and_then(|keys| keys.expiration) {
+            Some(end) if end < Timestamp::now() => {
+                format!("the keys of {origin} expired at {end}; renew them")
+            }
+            _ => format!(
+                "check that the keys of {origin} are valid for this endpoint and region, and allow {rights}"
+            ),
         }
     }
-    words.into_iter().chain(word).collect()
 }
 
 /// Version 2 of the service: a session, the name of the role, and the role's keys.
@@ -128,16 +96,5 @@ fn ask_instance(address: &Url) -> Option<Issued> {
         let url = at(&format!("meta-data/iam/security-credentials/{role}"));
         text(client.get(url).header("x-aws-ec2-metadata-token", session.trim()))
     };
-    serde_json::from_str(&get(get("")?.lines().next()?)?).ok()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_command_is_split_outside_its_quotes() {
-        let split = words(r#""C:\My tools\keys.exe"  --name='a "b"' "" x"#);
-        assert_eq!(split, [r"C:\My tools\keys.exe", r#"--name=a "b""#, "", "x"]);
-    }
+    Issued::from_json(&serde_json::from_str(&get(get("")?.lines().next()?)?).ok()?).ok()
 }

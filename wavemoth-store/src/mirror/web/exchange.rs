@@ -90,9 +90,8 @@ impl Exchange {
             }
         };
         let response = request.send().map_err(|error| self.web.explain(error, &self.url))?;
-        refusal::check_region(&response, &self.region)?;
         if !response.status().is_success() {
-            return Err(refusal::explain(response, Shown::Bucket, false));
+            return Err(refusal::explain(response, Shown::Bucket(&self.region), false));
         }
         let (headers, mut bytes) = (response.headers().clone(), Vec::new());
         body::decoded(response, false)?.take(TEXT_LIMIT).read_to_end(&mut bytes).map_err(body::failure)?;

@@ -11,6 +11,7 @@ use reqwest::{StatusCode, Url};
 use super::body;
 use super::client::Web;
 use super::refusal::{self, Shown};
+use super::region;
 use crate::error::{At, Result};
 use crate::mirror::failure::{Failure, Sink};
 use crate::mirror::pointer::refuse_pointer;
@@ -106,7 +107,7 @@ impl Get {
         Ok((response, start))
     }
 
-    fn follow_redirects(&self, offset: u64) -> Result<(Response, Shown), Failure> {
+    fn follow_redirects(&self, offset: u64) -> Result<(Response, Shown<'_>), Failure> {
         let mut url = self.url.clone();
         for _ in 0..MAX_REDIRECTS {
             let shown = self.shown_to(&url);
@@ -124,9 +125,13 @@ impl Get {
                 request = request.bearer_auth(&token.0);
             }
             let response = request.send().map_err(|error| self.web.explain(error, &url))?;
-            self.region.iter().try_for_each(|region| refusal::check_region(&response, region))?;
             let target = header(&response, LOCATION).filter(|_| response.status().is_redirection());
             let Some(target) = target else { return Ok((response, shown)) };
+            if let Shown::Bucket(asked) = shown
+                && is_for_another_endpoint(&response, target, asked)
+            {
+                return Ok((response, shown));
+            }
             let is_safe = |next: &Url| next.scheme() == "https" || next.scheme() == url.scheme();
             let refused = || Failure::Refused("it redirects to an invalid or less secure address".into());
             // The answer's own URL is without the password, so that no target inherits it.
@@ -136,11 +141,11 @@ impl Get {
     }
 
     /// A request has room for one credential, and that in the mirror's own URL is the more specific.
-    fn shown_to(&self, url: &Url) -> Shown {
+    fn shown_to(&self, url: &Url) -> Shown<'_> {
         if url.origin() != self.url.origin() {
             Shown::Redirected
-        } else if self.region.is_some() {
-            Shown::Bucket
+        } else if let Some(region) = &self.region {
+            Shown::Bucket(region)
         } else if !self.url.username().is_empty() || self.url.password().is_some() {
             Shown::Password
         } else if self.token.is_some() {
@@ -153,6 +158,18 @@ impl Get {
             Shown::Nothing
         }
     }
+}
+
+/// Whether a bucket's redirect needs a new request. A signature holds for one host, whereas a gateway
+/// that redirects to its storage signs for it.
+fn is_for_another_endpoint(response: &Response, target: &str, asked: &str) -> bool {
+    let signature =
+        |url: &Url| Some(url.query_pairs().find(|(name, _)| name == "X-Amz-Signature")?.1.into_owned());
+    let (url, ours) = (response.url(), signature(response.url()));
+    let repeats_ours =
+        |next: Url| ours.is_some() && next.origin() != url.origin() && signature(&next) == ours;
+    region::in_header(response.headers()).is_some_and(|region| region != asked)
+        || url.join(target).is_ok_and(repeats_ours)
 }
 
 fn header(response: &Response, name: HeaderName) -> Option<&str> {

@@ -1,25 +1,28 @@
 //! What an answer without the file means, and what the user can do about it.
 
-use std::io::Read;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use reqwest::blocking::Response;
+use reqwest::header::DATE;
 
-use super::body;
+use super::complaint::Complaint;
 use super::limits::stated_wait;
+use super::region;
 use crate::mirror::failure::{Failure, Outage};
-use crate::settings::is_region;
 use crate::units::format_time;
+
+/// How Amazon, Ceph and others say that a signature is too old or too new.
+const UNTIMELY: [&str; 4] = ["Request has expired", "URL has expired", "not yet valid", "not valid yet"];
 
 /// What the request showed to be let in.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Shown {
+pub(super) enum Shown<'a> {
     Token,
     Password,
     /// The query of the mirror's URL, which may be a signature.
     Query,
-    /// The keys of a bucket, if there are any.
-    Bucket,
+    /// The keys of a bucket, if there are any, for this region.
+    Bucket(&'a str),
     Nothing,
     /// Nothing, though there are tokens for other origins.
     Withheld,
@@ -27,7 +30,7 @@ pub(super) enum Shown {
     Redirected,
 }
 
-impl Shown {
+impl Shown<'_> {
     fn remedy(self) -> &'static str {
         match self {
             Self::Token => "check the token, which comes from WAVEMOTH_TOKEN or the configuration",
@@ -35,7 +38,7 @@ impl Shown {
                 "check the user and password in its URL, which take the place of WAVEMOTH_TOKEN"
             }
             Self::Query => "check the query of its URL, whose signature may have expired",
-            Self::Bucket => "check the keys",
+            Self::Bucket(_) => "check the keys",
             Self::Nothing => "if the address is right and the mirror private, give a token in WAVEMOTH_TOKEN",
             Self::Withheld => {
                 "no token was sent, since none was given for this scheme, host and port; name the mirror \
@@ -46,17 +49,6 @@ impl Shown {
                  follows; if they belong there, name that address as the mirror"
             }
         }
-    }
-}
-
-/// Fails if a bucket says that it lies in another region than `asked`.
-pub(super) fn check_region(response: &Response, asked: &str) -> Result<(), Failure> {
-    let named = response.headers().get("x-amz-bucket-region").and_then(|region| region.to_str().ok());
-    match named.filter(|&region| region != asked && is_region(region)) {
-        Some(region) if matches!(response.status().as_u16(), 301 | 307 | 400) => {
-            Err(Failure::InRegion(region.into()))
-        }
-        _ => Ok(()),
     }
 }
 
@@ -76,24 +68,39 @@ pub(super) fn explain(response: Response, shown: Shown, is_shard: bool) -> Failu
         (408 | 425 | 500.., None) => return Failure::Outage(Outage::Failing, answered),
         _ => {}
     }
-    let (code, text) = error_code(response);
+    let (headers, is_late) = (response.headers().clone(), arrived_expired(&response));
+    let complaint = Complaint::read(response);
+    let (code, is_bucket) = (complaint.code(), matches!(shown, Shown::Bucket(_)));
+    if let Shown::Bucket(asked) = shown
+        && let Some(failure) = region::misdirection(status, &headers, &complaint, asked)
+    {
+        return failure;
+    }
     let answered = if code.is_empty() { answered } else { format!("{answered} ({code})") };
     let refused = |remedy: &str| Failure::Refused(format!("{answered}; {remedy}"));
-    match (number, code.as_str()) {
+    match (number, code) {
         (_, "NoSuchBucket" | "ContainerNotFound") => refused("there is no such bucket, so check the address"),
         (404 | 410, _) => Failure::Missing,
         (_, "RequestTimeout") => Failure::Outage(Outage::Failing, answered),
         (_, "PermanentRedirect") => refused("the bucket is in another region, so use that region's address"),
         (_, "InvalidObjectState" | "BlobArchived") => refused("the file is archived, and must be restored"),
         (_, "PublicAccessNotPermitted") => refused("the storage account allows no public access"),
+        (_, "QuotaExceeded" | "XMinioAdminBucketQuotaExceeded") => {
+            refused("the quota of the bucket or its owner is used up; delete files, or have it raised")
+        }
+        (_, "UserSuspended" | "AccountProblem" | "AllAccessDisabled" | "NotEntitled") => {
+            refused("the account or the bucket is suspended, so ask the service's administrator")
+        }
+        (403, _) if complaint.mentions(&["Presigned URLs are disabled"]) => {
+            refused("the service takes no signature in a URL; ask its administrator to allow presigned URLs")
+        }
         (407, _) => {
             refused("give the proxy's user and password in its variable, as http://USER:PASSWORD@HOST")
         }
-        (400 | 403, _) if shown == Shown::Bucket => match code.as_str() {
-            _ if code == "RequestTimeTooSkewed"
-                || ["Request has expired", "not yet valid", "not valid yet"]
-                    .iter()
-                    .any(|words| text.contains(words)) =>
+        (400 | 401 | 403, _) if is_bucket => match code {
+            _ if is_late
+                || matches!(code, "RequestTimeTooSkewed" | "ExpiredRequest")
+                || complaint.mentions(&UNTIMELY) =>
             {
                 refused("check this machine's clock")
             }
@@ -102,10 +109,10 @@ pub(super) fn explain(response: Response, shown: Shown, is_shard: bool) -> Failu
             "EntityTooLarge" => {
                 refused("the service takes no file of this size; build the set with a smaller `--band`")
             }
-            "AuthorizationQueryParametersError" => refused("check AWS_REGION"),
+            "InvalidBucketName" => refused("check the bucket's name"),
             _ => Failure::BadKeys(answered),
         },
-        (403, "" | "AccessDenied") if !text.contains("has expired") => {
+        (403, "" | "AccessDenied") if !complaint.mentions(&["has expired"]) => {
             let mut cause = format!(
                 "{answered}, as a bucket does both for a file that is missing and for one that is private; \
                  check the address, and that all files were uploaded and may be read"
@@ -127,16 +134,13 @@ pub(super) fn explain(response: Response, shown: Shown, is_shard: bool) -> Failu
     }
 }
 
-/// The `<Code>` by which S3, Google Cloud Storage and Azure name an error, and the text around it.
-/// Only the code may be shown, since the text can repeat the request's secrets.
-fn error_code(response: Response) -> (String, String) {
-    let mut bytes = Vec::new();
-    if let Ok(body) = body::decoded(response, false) {
-        // The status stands, however much of its explanation arrives.
-        let _ = body.take(4096).read_to_end(&mut bytes);
-    }
-    let text = String::from_utf8_lossy(&bytes).into_owned();
-    let code = text.split_once("<Code>").and_then(|(_, rest)| Some(rest.split_once("</Code>")?.0));
-    let code = code.filter(|code| code.len() < 64 && code.bytes().all(|byte| byte.is_ascii_alphabetic()));
-    (code.unwrap_or_default().into(), text)
+/// Whether the server's date is past the end of a signature that was made just now. That shows a slow
+/// clock where the answer does not: for HEAD, and from versions of Ceph that only say `AccessDenied`.
+fn arrived_expired(response: &Response) -> bool {
+    let validity = response.url().query_pairs().find(|(name, _)| name == "X-Amz-Expires");
+    let validity = validity.and_then(|(_, seconds)| seconds.parse().ok()).map(Duration::from_secs);
+    let date =
+        response.headers().get(DATE).and_then(|date| httpdate::parse_http_date(date.to_str().ok()?).ok());
+    let lag = date.and_then(|date| date.duration_since(SystemTime::now()).ok());
+    lag.zip(validity).is_some_and(|(lag, validity)| lag >= validity)
 }

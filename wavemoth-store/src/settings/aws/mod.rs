@@ -1,15 +1,12 @@
 //! The `AWS_*` variables and the profiles in `~/.aws`, as far as they concern a bucket.
 
-use std::collections::BTreeMap;
-use std::io::ErrorKind;
+mod sections;
+
 use std::path::{Path, PathBuf};
 
 use reqwest::Url;
 
-use crate::support::text::decode;
-
-/// The keys of a section. One that is indented under `s3 =` is `s3.KEY`.
-type Section = BTreeMap<String, String>;
+use sections::{Section, read_sections};
 
 /// Where buckets are, and who asks for them. It has no `Debug`, since it holds secrets.
 pub(crate) struct Aws {
@@ -91,7 +88,9 @@ impl Aws {
         let of_profile = ["aws_access_key_id", "aws_secret_access_key", "aws_session_token"].map(key);
         let needs_login = ["role_arn", "sso_session", "sso_start_url", "login_session"]
             .into_iter()
-            .find(|name| key(name).is_some());
+            .find(|name| key(name).is_some())
+            // Tools that log in write their own command beside those keys. A role is another identity.
+            .filter(|&word| word == "role_arn" || key("credential_process").is_none());
         let source = if is_on("AWS_NO_SIGN_REQUEST") {
             KeySource::Nowhere("AWS_NO_SIGN_REQUEST is set; unset it for a private bucket".into())
         } else if let Some(source) = given(of_variables, "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")? {
@@ -153,52 +152,6 @@ fn web_address(text: &str, what: &str) -> Result<Url, String> {
     url.ok_or_else(|| format!("{what} must be an http:// or https:// URL"))
 }
 
-fn read_sections(path: &Path) -> Result<BTreeMap<String, Section>, String> {
-    let bytes = match std::fs::read(path) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Vec::new(),
-        bytes => bytes.map_err(|error| format!("cannot read {}: {error}", path.display()))?,
-    };
-    // Keys are ASCII, so a comment in an old encoding does no harm.
-    let text = decode(bytes.clone()).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
-    sections(&text)
-        .map_err(|line| format!("{}: line {line} is neither `[NAME]` nor `KEY = VALUE`", path.display()))
-}
-
-/// The error is the number of a line, which is not quoted since it may hold a secret.
-fn sections(text: &str) -> Result<BTreeMap<String, Section>, usize> {
-    let mut sections = BTreeMap::<String, Section>::new();
-    let (mut name, mut parent) = (None, None::<(String, usize)>);
-    for (number, raw) in (1_usize..).zip(text.lines()) {
-        let (line, indent) = (raw.trim(), raw.len() - raw.trim_start().len());
-        if line.is_empty() || line.starts_with(['#', ';']) {
-            continue;
-        }
-        if let Some((title, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
-            let title = title.replace(['"', '\''], "").split_whitespace().collect::<Vec<_>>().join(" ");
-            sections.entry(title.clone()).or_default();
-            (name, parent) = (Some(title), None);
-            continue;
-        }
-        let (key, value) = line.split_once(['=', ':']).ok_or(number)?;
-        let key = key.trim().to_ascii_lowercase();
-        let comment =
-            value.match_indices(['#', ';']).find(|(at, _)| value[..*at].ends_with(char::is_whitespace));
-        let value = match comment {
-            _ if key == "credential_process" => value.trim(),
-            Some((at, _)) => value[..at].trim().trim_matches(['"', '\'']),
-            None => value.trim().trim_matches(['"', '\'']),
-        };
-        parent.take_if(|(_, depth)| indent <= *depth);
-        let key = parent.as_ref().map_or(key.clone(), |(parent, _)| format!("{parent}.{key}"));
-        if !value.is_empty() {
-            sections.entry(name.clone().ok_or(number)?).or_default().insert(key, value.into());
-        } else if parent.is_none() {
-            parent = Some((key, indent));
-        }
-    }
-    Ok(sections)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -206,7 +159,9 @@ mod tests {
     const CONFIG: &str = "[default]\nregion = eu-west-1\n\n[ profile  \"lab\" ] # ours\nREGION: lab-1 ; there\n\
         services = local\nendpoint_url = http://general\ns3 =\n  addressing_style = virtual\noutput = json\n\
         [services local]\ns3 =\n\tendpoint_url = http://special:9000\n\
-        [profile sso]\nsso_session = a\n[profile tool]\ncredential_process = \"my tool\" #1\n";
+        [profile sso]\nsso_session = a\n[profile tool]\ncredential_process = \"my tool\" #1\n\
+        [profile long]\nsso_session = a\ncredential_process =\n  tool --a=b\n  --c\nregion = r\n\
+        [profile role]\nrole_arn = a\ncredential_process = tool\n";
     const CREDENTIALS: &str = "\u{feff}[default]\r\n  aws_access_key_id=D\r\n  aws_secret_access_key=a/b+c=#\r\n\
         [lab]\r\naws_access_key_id = L\r\naws_secret_access_key = s\r\naws_session_token = t\r\n";
 
@@ -239,6 +194,8 @@ mod tests {
             ("AWS_PROFILE=lab", "L s t"),
             ("AWS_PROFILE=lab AWS_ACCESS_KEY_ID=V AWS_SECRET_ACCESS_KEY=w", "V w "),
             ("AWS_PROFILE=tool", "\"my tool\" #1"),
+            ("AWS_PROFILE=long", "tool --a=b --c"),
+            ("AWS_PROFILE=role", "none"),
             ("AWS_PROFILE=sso", "none"),
             ("AWS_NO_SIGN_REQUEST=YES", "none"),
         ] {
