@@ -1,5 +1,5 @@
 # Drafts a release for a version's tag. This file has never run: .ci/run lints it, and runs its scripts.
-# It needs the secret SIGNING_KEY and the variable PUBLIC_KEY, both from `wavemoth store keygen`.
+# It needs the secret SIGNING_KEY and the variable PUBLIC_KEY, which release/check.py describes.
 name: release
 
 on:
@@ -9,12 +9,29 @@ on:
 permissions:
   contents: read
 
+concurrency: release-${{ github.ref }}
+
 defaults:
   run:
     shell: bash
 
 jobs:
+  check:
+    runs-on: ubuntu-24.04
+    outputs:
+      version: ${{ steps.check.outputs.version }}
+    steps:
+      - uses: actions/checkout@v6
+      - id: check
+        env:
+          SIGNING_KEY: ${{ secrets.SIGNING_KEY }}
+          PUBLIC_KEY: ${{ vars.PUBLIC_KEY }}
+        run: |
+          version=$(release/check.py "$GITHUB_REF_NAME")
+          echo "version=$version" >>"$GITHUB_OUTPUT"
+
   packages:
+    needs: check
     strategy:
       fail-fast: false
       matrix:
@@ -35,20 +52,21 @@ jobs:
           python3.12 -m venv /opt/python
           echo /opt/python/bin >>"$GITHUB_PATH"
       - if: ${{ !matrix.container }}
-        uses: actions/setup-python@v5
+        uses: actions/setup-python@v6
         with:
           python-version: "3.12"
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - uses: dtolnay/rust-toolchain@stable
       - run: python -m pip install maturin
       - run: python release/package.py dist
       # One source distribution is enough.
       - if: matrix.name != 'linux-x86-64'
-        run: rm "dist/wavemoth-${GITHUB_REF_NAME#v}.tar.gz"
-      - uses: actions/upload-artifact@v4
+        run: rm "dist/wavemoth-${{ needs.check.outputs.version }}.tar.gz"
+      - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.name }}
           path: dist
+          overwrite: true
 
   draft:
     needs: packages
@@ -56,8 +74,8 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/download-artifact@v4
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v8
         with:
           path: dist
           merge-multiple: true
@@ -69,11 +87,10 @@ jobs:
           tar -xf dist/wavemoth-*-x86_64-unknown-linux-gnu.tar.gz -C "$RUNNER_TEMP" --strip-components 1
           (umask 077 && echo "$SIGNING_KEY" >"$RUNNER_TEMP/signing.key")
           release/sets.sh "$RUNNER_TEMP/wavemoth" dist "$RUNNER_TEMP/signing.key" "$PUBLIC_KEY" 2048
-      - env:
+          rm "$RUNNER_TEMP/signing.key"
+      - name: Upload what the draft lacks
+        env:
+          GH_REPO: ${{ github.repository }}
           GH_TOKEN: ${{ github.token }}
           PUBLIC_KEY: ${{ vars.PUBLIC_KEY }}
-        run: |
-          gh release create "$GITHUB_REF_NAME" dist/* --draft --verify-tag --notes "To fetch its operator sets:
-
-              export WAVEMOTH_MIRROR=$GITHUB_SERVER_URL/$GITHUB_REPOSITORY/releases/download/$GITHUB_REF_NAME
-              export WAVEMOTH_TRUSTED_KEYS=$PUBLIC_KEY"
+        run: release/draft.py "$GITHUB_REF_NAME" dist

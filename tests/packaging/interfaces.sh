@@ -26,8 +26,12 @@ step_wheel() {
 
 # The release's mirror, with its smallest sets and the program that the step before has installed.
 step_sets() {
-    local program=venv/bin/wavemoth
-    "$repository/release/sets.sh" $program mirror release.key "$($program store keygen release.key)" 64
+    local program=venv/bin/wavemoth public
+    public=$($program store keygen release.key)
+    # As the workflow has it.
+    tail -n 1 release.key >signing.key
+    SIGNING_KEY=$(<signing.key) PUBLIC_KEY=$public "$repository/release/check.py" "v$($program --version | cut -d' ' -f2)"
+    "$repository/release/sets.sh" $program mirror signing.key "$public" 64
     [[ $($program store list --mirror mirror | grep -c '^healpix-64-') == 4 ]]
     if "$repository/release/sets.sh" $program mirror release.key "$($program store keygen other.key)" 64; then
         echo "a wrong public key went unnoticed" >&2
