@@ -8,6 +8,7 @@ mod distributed;
 mod exact;
 mod extremes;
 mod gram;
+mod high_degrees;
 mod oracle;
 mod pixels;
 mod points;
