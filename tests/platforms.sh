@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# macOS and Windows, as far as an x86-64 Debian 12 can check them. Steps: types, wine. Default: both.
+# macOS, Windows and the oldest Rust, as far as an x86-64 Debian 12 can check them.
+# Steps: types, oldest, wine. Default: all.
 #
 #   apt-get install --no-install-recommends gcc-mingw-w64-x86-64-win32 wine wine64
 #
@@ -7,27 +8,41 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-version=1.96.0
 cache=$(realpath -m "${CARGO_TARGET_DIR:-target}/cross")
-toolchain=$cache/toolchain
 checked=(aarch64-apple-darwin x86_64-pc-windows-msvc)
+for_others=(1.96.0 rust rust-src "${checked[@]/#/rust-std-}")
+export CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER=cc
 
-if [[ ! -x $toolchain/bin/rustc ]]; then
-    packages=(rust rust-src "${checked[@]/#/rust-std-}")
-    micromamba create -qy -p "$toolchain" -c conda-forge "${packages[@]/%/=$version}"
-fi
-export PATH=$toolchain/bin:$PATH CARGO_TARGET_DIR=$cache/build CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER=cc
+# The arguments are a version, and the packages to install of it.
+use_rust() {
+    local version=$1 toolchain=$cache/rust-$1 packages=("${@:2}")
+    [[ -x $toolchain/bin/rustc ]] || micromamba create -qy -p "$toolchain" -c conda-forge "${packages[@]/%/=$version}"
+    export PATH=$toolchain/bin:$PATH CARGO_TARGET_DIR=$cache/build-$version
+    rustc --version | grep "^rustc $version"
+}
+
+# Nothing is linked, so the C libraries need no compiler for the target, which is the first argument.
+check() {
+    PYO3_NO_PYTHON=1 cargo check --locked --workspace --target "$@" \
+        --config "target.$1.zstd.rustc-link-lib=[]" \
+        --config "target.$1.ring_core_0_17_14_.rustc-link-lib=[]"
+}
 
 step_types() {
+    use_rust "${for_others[@]}"
     for target in "${checked[@]}"; do
-        # Nothing is linked, so the C libraries need no compiler for the target.
-        PYO3_NO_PYTHON=1 cargo check --locked --workspace --all-targets --target "$target" \
-            --config "target.$target.zstd.rustc-link-lib=[]" \
-            --config "target.$target.ring_core_0_17_14_.rustc-link-lib=[]"
+        check "$target" --all-targets
     done
 }
 
+# A build would compile the kernels once more, which takes minutes. The feature `mpi` needs MPI and libclang.
+step_oldest() {
+    use_rust "$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)" rust
+    PYO3_BUILD_EXTENSION_MODULE=1 check x86_64-unknown-linux-gnu --all-features
+}
+
 step_wine() {
+    use_rust "${for_others[@]}"
     local target=x86_64-pc-windows-gnu
     # No standard library is packaged for the target that MinGW links, so it is built from source.
     export RUSTC_BOOTSTRAP=1
@@ -60,7 +75,7 @@ END
     tests/packaging/main_job.py wine "$CARGO_TARGET_DIR/$target/debug/wavemoth.exe"
 }
 
-(($#)) || set -- types wine
+(($#)) || set -- types oldest wine
 for step; do
-    "step_$step"
+    ("step_$step")
 done
