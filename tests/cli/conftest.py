@@ -8,6 +8,15 @@ from pathlib import Path
 import pytest
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_files: needs WAVEMOTH_REAL_FILES, and fails without it")
+
+
+def pytest_itemcollected(item):
+    if "real" in item.fixturenames:
+        item.add_marker("real_files")
+
+
 def required_path(variable):
     assert variable in os.environ, f"set {variable}"
     return Path(os.environ[variable]).resolve(strict=True)
