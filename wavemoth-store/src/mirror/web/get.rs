@@ -160,14 +160,14 @@ impl Get {
     }
 }
 
-/// Whether a bucket's redirect needs a new request. A signature holds for one host, whereas a gateway
-/// that redirects to its storage signs for it.
+/// Whether a bucket's redirect needs a new request. A signature holds for one host under either scheme,
+/// whereas a gateway that redirects to its storage signs for it.
 fn is_for_another_endpoint(response: &Response, target: &str, asked: &str) -> bool {
     let signature =
         |url: &Url| Some(url.query_pairs().find(|(name, _)| name == "X-Amz-Signature")?.1.into_owned());
     let (url, ours) = (response.url(), signature(response.url()));
     let repeats_ours =
-        |next: Url| ours.is_some() && next.origin() != url.origin() && signature(&next) == ours;
+        |next: Url| ours.is_some() && next.authority() != url.authority() && signature(&next) == ours;
     region::in_header(response.headers()).is_some_and(|region| region != asked)
         || url.join(target).is_ok_and(repeats_ours)
 }
