@@ -8,11 +8,15 @@ that diagonal matrix D, which for real values is 1. The transpose of A is then `
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ._arguments import COMPLEX, REAL, Array
+from ._batches import Side
+from ._plan import Plan
+from ._points import PointsPlan
+from ._transform import Transform
 
 
 class Space(NamedTuple):
@@ -28,21 +32,6 @@ class Space(NamedTuple):
         return self.zonal is not None
 
 
-class Transform(Protocol):
-    """A map that is linear over the real numbers. It is hashable, and equal ones give equal results."""
-
-    @property
-    def takes(self) -> Space: ...
-
-    @property
-    def gives(self) -> Space: ...
-
-    def adjoint(self) -> Transform: ...
-
-    def __call__(self, values: Array, dtype: np.dtype[np.generic]) -> Array:
-        """A new array. Leading axes are a batch."""
-
-
 @dataclass(frozen=True)
 class Linear:
     """A transform, or its transpose. Results have the precision of the input."""
@@ -50,16 +39,29 @@ class Linear:
     transform: Transform
     is_transposed: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.transform, Transform):
+            raise TypeError(
+                f"transform is a {type(self.transform).__name__}, but must come from plan.transform"
+            )
+        # Least squares is not linear, and is refused here.
+        _ = self.transform.adjoint
+
+    def _space(self, side: Side) -> Space:
+        return Space(
+            side.name, side.shape, self.transform._host.lmax + 1 if side.precisions is COMPLEX else None
+        )
+
     def transposed(self) -> Linear:
         return replace(self, is_transposed=not self.is_transposed)
 
     @property
     def takes(self) -> Space:
-        return self.transform.gives if self.is_transposed else self.transform.takes
+        return self._space(self.transform._gives if self.is_transposed else self.transform._takes)
 
     @property
     def gives(self) -> Space:
-        return self.transform.takes if self.is_transposed else self.transform.gives
+        return self._space(self.transform._takes if self.is_transposed else self.transform._gives)
 
     def check(self, shape: tuple[int, ...], dtype: object, is_complex: bool) -> None:
         """Refuses a wrong input, so that the mistake shows while a function is traced."""
@@ -85,11 +87,19 @@ class Linear:
     def __call__(self, values: Array) -> Array:
         dtype = self.result_dtype(values.dtype)
         if not self.is_transposed:
-            return self.transform(values, dtype)
+            return self.transform(values, dtype=dtype)
         if self.takes.is_complex:
             values = np.array(values, np.complex128, order="C")
             values[..., self.takes.zonal :] *= 0.5
-        result = self.transform.adjoint()(values, dtype)
+        result = self.transform.adjoint(values, dtype=dtype)
         if self.gives.is_complex:
             result[..., self.gives.zonal :] *= 2
         return result
+
+
+def transform_of(plan: Plan | PointsPlan, name: str, iter: int | None = None) -> Transform:
+    if isinstance(plan, Plan):
+        return plan.transform(name, iter=iter)
+    if isinstance(plan, PointsPlan):
+        return plan.transform(name)
+    raise TypeError(f"plan is a {type(plan).__name__}, but must be a wavemoth.Plan or PointsPlan")

@@ -98,7 +98,9 @@ class Plan:
         place = f"on {recipe.grid}"
         self._named = Named(Host(self._native, recipe.lmax, self.nside, place, "maps", (grid.pixel_count,)))
 
-    def transform(self, name: str, *, iter: int | None = None, lsq: float | None = None, weights: Weights = None) -> Transform:
+    def transform(
+        self, name: str, *, iter: int | None = None, lsq: float | None = None, weights: Weights = None
+    ) -> Transform:
         """The method of this name as a value, which knows its shapes and its adjoint.
 
         The keywords are those of `analysis`, and only that takes them.
@@ -106,7 +108,9 @@ class Plan:
         if name == "analysis":
             return analysis(self._named.host, iter, lsq, self._factors(weights))
         if iter is not None or lsq is not None or weights is not None:
-            raise TypeError(f'{name} takes no keywords; an adjoint with them is transform("analysis", ...).adjoint')
+            raise TypeError(
+                f'{name} takes no keywords; an adjoint with them is transform("analysis", ...).adjoint'
+            )
         return self._named[name]
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:

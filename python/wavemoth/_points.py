@@ -226,4 +226,6 @@ class PointsPlan:
     def __repr__(self) -> str:
         limits = f"lmax {self.lmax}, mmax {self.mmax}, spin {self.spin}, epsilon {self.epsilon:g}"
         source = self._rings.operator_set or self._rings.origin
-        return f"<wavemoth.PointsPlan on {math.prod(self._named.host.values_shape)} points, {limits}: {source}>"
+        return (
+            f"<wavemoth.PointsPlan on {math.prod(self._named.host.values_shape)} points, {limits}: {source}>"
+        )

@@ -49,13 +49,17 @@ class Transform:
         self._block = 1 if self._name == "analysis" else _FIELDS_PER_BLOCK
         self._apply = functools.partial(host.native.apply, native)
 
-    def __call__(self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
+    def __call__(
+        self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
+    ) -> Array:
         """Transform an array of `input_shape`, or a batch with leading axes.
 
         The result goes to `out`, which must not overlap the input, or else to a new array of `dtype`, by
         default of double precision. That does not change the precision of the sums.
         """
-        result, reports = run_in_pieces(self._name, self._apply, self._block, values, self._takes, out, dtype, self._gives)
+        result, reports = run_in_pieces(
+            self._name, self._apply, self._block, values, self._takes, out, dtype, self._gives
+        )
         if reports:
             self._warn(reports)
         return result
@@ -91,9 +95,13 @@ class Transform:
     def __repr__(self) -> str:
         return f"<wavemoth.Transform {self._name} at lmax {self._host.lmax} {self._host.place}>"
 
-    def _run(self, values: ArrayLike, out: Array | None, dtype: DTypeLike | None) -> tuple[Array, list[Report]]:
+    def _run(
+        self, values: ArrayLike, out: Array | None, dtype: DTypeLike | None
+    ) -> tuple[Array, list[Report]]:
         """The result with an analysis's reports, and no warning."""
-        return run_in_pieces(self._name, self._apply, self._block, values, self._takes, out, dtype, self._gives)
+        return run_in_pieces(
+            self._name, self._apply, self._block, values, self._takes, out, dtype, self._gives
+        )
 
     def _analyse(
         self, values: ArrayLike, out: Array | None, dtype: DTypeLike | None, report: bool

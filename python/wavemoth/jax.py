@@ -4,28 +4,63 @@ They work under `jit`, `vmap`, `shard_map` and derivatives of any order, forward
 those of `wavemoth.Plan`, and results have the precision of the input.
 """
 
-from ._linear import Linear
+from ._linear import Linear, transform_of
 from ._plan import Plan
-from ._plan_transforms import Analysis, Synthesis
+from ._points import PointsPlan
+from ._transform import Transform
 
 try:
     import jax
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("wavemoth.jax needs JAX: pip install jax", name="jax") from error
 
-from ._jax_primitive import apply
+from . import _jax_primitive
 
-__all__ = ["adjoint_synthesis", "analysis", "synthesis"]
+__all__ = [
+    "adjoint_gradient",
+    "adjoint_synthesis",
+    "adjoint_synthesis_without_curl",
+    "analysis",
+    "apply",
+    "gradient",
+    "synthesis",
+    "synthesis_without_curl",
+]
 
 
-def synthesis(plan: Plan, alm: jax.typing.ArrayLike) -> jax.Array:
-    """The maps of these coefficients: see `Plan.synthesis`."""
-    return apply(Linear(Synthesis(plan)), alm)
+def apply(transform: Transform, values: jax.typing.ArrayLike) -> jax.Array:
+    """Any `wavemoth.Transform` but least squares, such as ``plan.transform("analysis", weights="pixel")``."""
+    return _jax_primitive.apply(Linear(transform), values)
 
 
-def adjoint_synthesis(plan: Plan, maps: jax.typing.ArrayLike) -> jax.Array:
-    """The sum over pixels, without weights or a pixel area: see `Plan.adjoint_synthesis`."""
-    return apply(Linear(Synthesis(plan).adjoint()), maps)
+def synthesis(plan: Plan | PointsPlan, alm: jax.typing.ArrayLike) -> jax.Array:
+    """The maps of these coefficients, or their values at points."""
+    return apply(transform_of(plan, "synthesis"), alm)
+
+
+def adjoint_synthesis(plan: Plan | PointsPlan, maps: jax.typing.ArrayLike) -> jax.Array:
+    """The sum over pixels or points, without weights or a pixel area."""
+    return apply(transform_of(plan, "adjoint_synthesis"), maps)
+
+
+def gradient(plan: Plan | PointsPlan, alm: jax.typing.ArrayLike) -> jax.Array:
+    """d/dtheta, and d/dphi over sin(theta), of scalar fields. At points the plan needs ``spin=1``."""
+    return apply(transform_of(plan, "gradient"), alm)
+
+
+def adjoint_gradient(plan: Plan | PointsPlan, maps: jax.typing.ArrayLike) -> jax.Array:
+    """The exact transpose of `gradient`: minus the divergence, without weights."""
+    return apply(transform_of(plan, "adjoint_gradient"), maps)
+
+
+def synthesis_without_curl(plan: Plan | PointsPlan, alm: jax.typing.ArrayLike) -> jax.Array:
+    """The `synthesis` of E alone, on a plan with a spin."""
+    return apply(transform_of(plan, "synthesis_without_curl"), alm)
+
+
+def adjoint_synthesis_without_curl(plan: Plan | PointsPlan, maps: jax.typing.ArrayLike) -> jax.Array:
+    """The E of `adjoint_synthesis`."""
+    return apply(transform_of(plan, "adjoint_synthesis_without_curl"), maps)
 
 
 def analysis(plan: Plan, maps: jax.typing.ArrayLike, iter: int = 3) -> jax.Array:
@@ -33,4 +68,4 @@ def analysis(plan: Plan, maps: jax.typing.ArrayLike, iter: int = 3) -> jax.Array
 
     Derivatives are those of exactly these iterations, whether or not they have converged.
     """
-    return apply(Linear(Analysis(plan, iter)), maps)
+    return apply(transform_of(plan, "analysis", iter), maps)

@@ -4,28 +4,63 @@ They work under autograd, `torch.func` and `torch.compile`, with derivatives of 
 those of `wavemoth.Plan`, and results have the precision of the input.
 """
 
-from ._linear import Linear
+from ._linear import Linear, transform_of
 from ._plan import Plan
-from ._plan_transforms import Analysis, Synthesis
+from ._points import PointsPlan
+from ._transform import Transform
 
 try:
     import torch
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("wavemoth.torch needs PyTorch: pip install torch", name="torch") from error
 
-from ._torch_operator import apply
+from . import _torch_operator
 
-__all__ = ["adjoint_synthesis", "analysis", "synthesis"]
+__all__ = [
+    "adjoint_gradient",
+    "adjoint_synthesis",
+    "adjoint_synthesis_without_curl",
+    "analysis",
+    "apply",
+    "gradient",
+    "synthesis",
+    "synthesis_without_curl",
+]
 
 
-def synthesis(plan: Plan, alm: torch.Tensor) -> torch.Tensor:
-    """The maps of these coefficients: see `Plan.synthesis`."""
-    return apply(Linear(Synthesis(plan)), alm)
+def apply(transform: Transform, values: torch.Tensor) -> torch.Tensor:
+    """Any `wavemoth.Transform` but least squares, such as ``plan.transform("analysis", weights="pixel")``."""
+    return _torch_operator.apply(Linear(transform), values)
 
 
-def adjoint_synthesis(plan: Plan, maps: torch.Tensor) -> torch.Tensor:
-    """The sum over pixels, without weights or a pixel area: see `Plan.adjoint_synthesis`."""
-    return apply(Linear(Synthesis(plan).adjoint()), maps)
+def synthesis(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
+    """The maps of these coefficients, or their values at points."""
+    return apply(transform_of(plan, "synthesis"), alm)
+
+
+def adjoint_synthesis(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
+    """The sum over pixels or points, without weights or a pixel area."""
+    return apply(transform_of(plan, "adjoint_synthesis"), maps)
+
+
+def gradient(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
+    """d/dtheta, and d/dphi over sin(theta), of scalar fields. At points the plan needs ``spin=1``."""
+    return apply(transform_of(plan, "gradient"), alm)
+
+
+def adjoint_gradient(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
+    """The exact transpose of `gradient`: minus the divergence, without weights."""
+    return apply(transform_of(plan, "adjoint_gradient"), maps)
+
+
+def synthesis_without_curl(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
+    """The `synthesis` of E alone, on a plan with a spin."""
+    return apply(transform_of(plan, "synthesis_without_curl"), alm)
+
+
+def adjoint_synthesis_without_curl(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
+    """The E of `adjoint_synthesis`."""
+    return apply(transform_of(plan, "adjoint_synthesis_without_curl"), maps)
 
 
 def analysis(plan: Plan, maps: torch.Tensor, iter: int = 3) -> torch.Tensor:
@@ -33,4 +68,4 @@ def analysis(plan: Plan, maps: torch.Tensor, iter: int = 3) -> torch.Tensor:
 
     Derivatives are those of exactly these iterations, whether or not they have converged.
     """
-    return apply(Linear(Analysis(plan, iter)), maps)
+    return apply(transform_of(plan, "analysis", iter), maps)

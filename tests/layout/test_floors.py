@@ -9,7 +9,18 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 CRATES = sorted(path.parents[1].name for path in ROOT.glob("wavemoth*/src/lib.rs"))
-FLOORS = ["error", "machine", "geometry", "kernels", "operators", "engine", "transforms", "plans", "pixels", "sky"]
+FLOORS = [
+    "error",
+    "machine",
+    "geometry",
+    "kernels",
+    "operators",
+    "engine",
+    "transforms",
+    "plans",
+    "pixels",
+    "sky",
+]
 
 
 def code_of(path):
@@ -29,12 +40,16 @@ def expand(tree):
 class Crate:
     def __init__(self, source):
         files = {
-            tuple(part for part in path.relative_to(source).with_suffix("").parts if part not in ("mod", "lib")): path
+            tuple(
+                part for part in path.relative_to(source).with_suffix("").parts if part not in ("mod", "lib")
+            ): path
             for path in source.rglob("*.rs")
         }
         code = {module: code_of(path) for module, path in files.items()}
         only_for_tests = {
-            (*module, name) for module, text in code.items() for name in re.findall(r"cfg\(test\)\]\nmod (\w+);", text)
+            (*module, name)
+            for module, text in code.items()
+            for name in re.findall(r"cfg\(test\)\]\nmod (\w+);", text)
         }
         self.code = {module: text for module, text in code.items() if module not in only_for_tests}
         self.uses = {
@@ -57,7 +72,9 @@ class Crate:
         return module
 
     def named(self, module):
-        inline = re.findall(r"\b(?:crate|super)(?:::\w+)+", re.sub(r"\buse [^;<]+;|pub\(in .*?\)", "", self.code[module]))
+        inline = re.findall(
+            r"\b(?:crate|super)(?:::\w+)+", re.sub(r"\buse [^;<]+;|pub\(in .*?\)", "", self.code[module])
+        )
         return self.uses[module] + [path.split("::") for path in inline]
 
     def arrows(self):
@@ -65,7 +82,14 @@ class Crate:
         arrows = defaultdict(set)
         for module in self.code:
             for target in filter(None, (self.home(module, path) for path in self.named(module))):
-                fork = next((depth for depth, names in enumerate(zip(module, target, strict=False)) if len(set(names)) > 1), None)
+                fork = next(
+                    (
+                        depth
+                        for depth, names in enumerate(zip(module, target, strict=False))
+                        if len(set(names)) > 1
+                    ),
+                    None,
+                )
                 if fork is not None:
                     arrows["::".join(module[: fork + 1])].add("::".join(target[: fork + 1]))
         return arrows

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _native
 from .._arguments import COMPLEX, REAL, Array, Precisions, count, is_native, native, native_dtype, numbers
 from ._layout import Whole
+
+SYNTHESIS, QUADRATURE = _native.Transform("synthesis"), _native.Transform("analysis")
 
 
 class Side(NamedTuple):
@@ -22,7 +25,7 @@ class Side(NamedTuple):
 class Variant(NamedTuple):
     """A spin and a mode, in one direction."""
 
-    method: str
+    transform: _native.Transform
     spin: int
     takes: Side
     gives: Side
@@ -41,9 +44,15 @@ def variant_of(spin: int, mode: str, lmax: int, is_adjoint: bool) -> Variant:
         Side("alm", 2 if spin and mode == "STANDARD" else 1, COMPLEX),
         Side("map", 2 if spin else 1, REAL),
     )
-    if is_adjoint:
-        return Variant("adjoint_" + methods[mode], spin, maps, alm)
-    return Variant(methods[mode], spin, alm, maps)
+    transform = _native.Transform(methods[mode])
+    return (
+        Variant(transform.adjoint(), spin, maps, alm) if is_adjoint else Variant(transform, spin, alm, maps)
+    )
+
+
+def flat(plan: _native.Plan | _native.Points, transform: _native.Transform) -> Callable[[Array, Array], Any]:
+    """The transform from one flat array to another."""
+    return functools.partial(plan.apply, transform)
 
 
 def packed(side: Side, values: ArrayLike, layout: Whole) -> Array:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _native
 from .._arguments import Array, count
 from .._cache import PLANS
 from .._degrees import norm, unit_of
 from .._grid import Grid
-from ._calls import Variant, deliver, packed, variant_of
+from ._calls import SYNTHESIS, Variant, deliver, flat, packed, variant_of
 from ._geometry import rings
 from ._layout import Runs, coefficients
 from ._on_points import points_at
@@ -72,10 +73,10 @@ def pseudo_analysis(
         return plan._analyse(*shaped, lsq=float(epsilon))[1]
 
     def forward(alm: Array, maps: Array) -> None:
-        plan._native.synthesis(alm, maps)
+        plan._native.apply(SYNTHESIS, alm, maps)
         maps *= by_pixel
 
-    steps = solve, forward, lambda maps, alm: plan._native.adjoint_synthesis(maps * by_pixel, alm)
+    steps = solve, forward, lambda maps, alm: plan._native.apply(SYNTHESIS.adjoint(), maps * by_pixel, alm)
     source = packed(variant.takes, map, geometry.layout)
     return _fit(steps, variant, source, alm, layout, lmax, alm_contains_initial_guess)
 
@@ -103,10 +104,8 @@ def pseudo_analysis_general(
     variant = variant_of(spin, "STANDARD", lmax, True)
     points, pixels = points_at(loc, (lmax, mmax, variant.spin), max(0.1 * epsilon, 1e-13), nthreads)
 
-    def solve(values: Array, alm: Array) -> Any:
-        return points.least_squares(values, alm, None, float(epsilon), count("maxiter", maxiter))
-
-    steps = solve, points.synthesis, points.adjoint_synthesis
+    solve = _native.Transform.analysis(count("maxiter", maxiter), float(epsilon), False, False, None)
+    steps = flat(points, solve), flat(points, SYNTHESIS), flat(points, SYNTHESIS.adjoint())
     source = packed(variant.takes, map, pixels)
     return _fit(steps, variant, source, alm, layout, lmax, alm_contains_initial_guess)
 

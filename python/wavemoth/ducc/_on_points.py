@@ -8,7 +8,7 @@ from .._arguments import COMPLEX, REAL, Array, count, numbers
 from .._cache import PLANS
 from .._points import grid_for_points
 from .._rotation import rotate
-from ._calls import Variant, batch_of, deliver, packed, variant_of
+from ._calls import Variant, batch_of, deliver, flat, packed, variant_of
 from ._layout import Whole, coefficients
 from ._threads import threads_of
 
@@ -35,10 +35,10 @@ def synthesis_general(
     `sigma_min`, `sigma_max` and `verbose` have no effect.
     """
     lmax, mmax, layout = coefficients(lmax, mmax, mstart, lstride)
-    method, spin, takes, gives = _variant_of(spin, mode, lmax, False)
+    transform, spin, takes, gives = _variant_of(spin, mode, lmax, False)
     source = packed(takes, alm, layout)
     points, pixels = points_at(loc, (lmax, mmax, spin), epsilon, nthreads)
-    return deliver(getattr(points, method), source, batch_of(source, layout), gives, map, pixels)
+    return deliver(flat(points, transform), source, batch_of(source, layout), gives, map, pixels)
 
 
 def adjoint_synthesis_general(
@@ -60,10 +60,10 @@ def adjoint_synthesis_general(
 ) -> Array:
     """The exact transpose of `synthesis_general`."""
     lmax, mmax, layout = coefficients(lmax, mmax, mstart, lstride)
-    method, spin, takes, gives = _variant_of(spin, mode, lmax, True)
+    transform, spin, takes, gives = _variant_of(spin, mode, lmax, True)
     points, pixels = points_at(loc, (lmax, mmax, spin), epsilon, nthreads)
     source = packed(takes, map, pixels)
-    return deliver(getattr(points, method), source, batch_of(source, pixels), gives, alm, layout)
+    return deliver(flat(points, transform), source, batch_of(source, pixels), gives, alm, layout)
 
 
 def rotate_alm(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Array, count
 from .._cache import PLANS
 from .._plan import Plan
-from ._calls import batch_of, deliver, packed, variant_of
+from ._calls import QUADRATURE, SYNTHESIS, batch_of, deliver, packed, variant_of
 from ._geometry import Geometry, check_name, rectangle, weights_of
 from ._layout import coefficients
 from ._on_rings import to_alm, to_maps
@@ -113,11 +113,11 @@ def analysis_2d(
         if uses_finer_rings(geometry, ntheta, lmax):
             weighed = maps if ringfactor is not None else np.empty_like(maps)
             if weighed is not maps and not _needs_twin(geometry, nphi):
-                plan._native.weigh_copy_on_finer_rings(maps, weighed, _finer_rings(lmax))
+                plan._native.weigh_on_finer_rings(maps, weighed, _finer_rings(lmax))
             else:
                 weighed[...] = maps
                 _weigh(weighed.reshape(-1, ntheta, nphi), geometry, plan, nthreads)
-            plan._native.adjoint_synthesis(weighed, alm)
+            plan._native.apply(SYNTHESIS.adjoint(), weighed, alm)
         else:
             plan._analyse(maps.reshape(-1, *plan.map_shape), 0, alm.reshape(-1, *plan.alm_shape))
 
@@ -148,10 +148,10 @@ def adjoint_analysis_2d(
 
     def run(alm: Array, maps: Array) -> None:
         if uses_finer_rings(geometry, sizes[0], lmax):
-            plan._native.synthesis(alm, maps)
+            plan._native.apply(SYNTHESIS, alm, maps)
             _weigh(maps.reshape(-1, *sizes), geometry, plan, nthreads)
         else:
-            plan._native.adjoint_analysis(alm, maps)
+            plan._native.apply(QUADRATURE.adjoint(), alm, maps)
         if ringfactor is not None:
             rings.scale(ringfactor, maps, maps)
 
@@ -221,7 +221,7 @@ def _weigh(maps: Array, geometry: str, plan: Plan, nthreads: int) -> None:
         weigher = PLANS.get(even.name, even.grid, (1, 0, plan.spin % 2), threads_of(nthreads)).plan
     else:
         weigher = plan
-    weigher._native.weigh_on_finer_rings(weighed.reshape(-1), _finer_rings(plan.lmax))
+    weigher._native.weigh_on_finer_rings(None, weighed.reshape(-1), _finer_rings(plan.lmax))
     if weighed is not maps:
         maps[...] = _resampled(weighed, nphi) * ((nphi + 1) / nphi) if nphi % 2 else weighed
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._arguments import Array, is_ready
 from .._cache import PLANS, key_of
 from .._grid import Grid
-from ._calls import Variant, batch_of, deliver, packed, variant_of
+from ._calls import Variant, batch_of, deliver, flat, packed, variant_of
 from ._geometry import Geometry, rings
 from ._layout import Degrees, coefficients
 from ._threads import threads_of
@@ -152,11 +152,11 @@ class _Call(NamedTuple):
     key: Hashable
 
     def method(self, fields: int) -> Any:
-        return getattr(PLANS.get(*self.plan, False, fields).plan._native, self.variant.method)
+        return flat(PLANS.get(*self.plan, False, fields).plan._native, self.variant.transform)
 
     def at_once(self, values: Any, out: Array | None) -> Array | None:
         """The result, if the arrays need nothing done. The general way would slow a small transform."""
-        (method, _, takes, gives), plan, shapes, key = self
+        (transform, _, takes, gives), plan, shapes, key = self
         if shapes is None or not is_ready(values, shapes[0], takes.precisions):
             return None
         if out is None:
@@ -167,7 +167,7 @@ class _Call(NamedTuple):
             or np.may_share_memory(values, out)
         ):
             return None
-        getattr((PLANS.recall(key) or PLANS.get(*plan).plan)._native, method)(values.ravel(), out.ravel())
+        (PLANS.recall(key) or PLANS.get(*plan).plan)._native.apply(transform, values.ravel(), out.ravel())
         return out
 
 
