@@ -47,6 +47,7 @@ mod positioned;
 mod remark;
 mod source;
 mod spectrum;
+mod spreadsheet;
 mod temporary;
 mod weights;
 
@@ -63,7 +64,7 @@ pub use num_complex::Complex;
 pub use number::{Precision, Real};
 pub use output::{Output, PendingFile};
 pub use plot::{MollweidePlot, SpectrumPlot};
-pub use points::{Points, PointsOptions, ValuesWriter};
+pub use points::{AngleUnit, Points, PointsFrame, PointsOptions, ValuesWriter};
 pub use remark::Remark;
 pub use source::Compression;
 pub use spectrum::{

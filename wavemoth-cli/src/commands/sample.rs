@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use wavemoth_core::{AlmLayout, Complex, Frame, PointsPlan, Rotation};
-use wavemoth_io::{NpyWriter, Points, PointsOptions, Precision, ValuesWriter};
+use wavemoth_io::{AngleUnit, NpyWriter, Points, PointsFrame, PointsOptions, Precision, ValuesWriter};
 
 use super::sky::{Harmonics, Sky, frame_of, letter, plan_rings};
 use crate::data::{Extent, Fields, Format, MapOutput, Values, file_name};
@@ -21,8 +21,8 @@ pub struct Sample {
     /// Coefficients, or a map that is analysed first, as FITS or .npy
     #[arg(value_name = "ALM|MAP")]
     input: PathBuf,
-    /// A .npy array of shape (n, 2) with theta and phi in radians, or a FITS or text table with columns
-    /// such as theta and phi, RA and DEC, or GLON and GLAT
+    /// A .npy array of shape (n, 2) with theta and phi in radians, or a table (FITS, VOTable, CSV, IPAC
+    /// or other text) with columns such as RA and DEC, GLON and GLAT, or theta and phi
     points: PathBuf,
     /// The values, in the order of the points, as .npy, .fits, .csv or .txt
     #[arg(short, long, value_name = "VALUES")]
@@ -34,6 +34,14 @@ pub struct Sample {
     /// The table's columns of longitude and latitude, in degrees unless they state a unit
     #[arg(long, value_name = "LON,LAT", value_parser = two_names)]
     columns: Option<(String, String)>,
+    /// The unit of the points' angles: deg, rad, hour (with the latitude in degrees), or one for each, as in
+    /// arcmin,deg [default: as the table says]
+    #[arg(long, value_name = "UNIT", value_parser = two_units)]
+    points_unit: Option<(AngleUnit, AngleUnit)>,
+    /// The frame of the points: equatorial, galactic, ecliptic, supergalactic, or an equinox such as B1950
+    /// [default: as the table says, else the sky's]
+    #[arg(long, value_name = "FRAME")]
+    points_frame: Option<PointsFrame>,
     /// The sky's coordinates, to which points in others are converted [default: its COORDSYS]
     #[arg(long, value_name = "FRAME")]
     from: Option<Frame>,
@@ -50,6 +58,14 @@ fn two_names(text: &str) -> std::result::Result<(String, String), &'static str> 
     names
         .map(|(first, second)| (first.trim().into(), second.trim().into()))
         .ok_or("give two names, as in RA,DEC")
+}
+
+fn two_units(text: &str) -> std::result::Result<(AngleUnit, AngleUnit), &'static str> {
+    if let Some((east, north)) = text.split_once(',') {
+        return Ok((east.parse()?, north.parse()?));
+    }
+    let unit = text.parse()?;
+    Ok((unit, if unit == AngleUnit::Hours { AngleUnit::Degrees } else { unit }))
 }
 
 /// `None` stands for CSV.
@@ -109,12 +125,12 @@ impl Sample {
 
     /// In the sky's coordinates.
     fn read_points(&self, session: &Session, frame: Option<Frame>, fields: &Fields) -> Result<Points> {
-        let named = self
-            .columns
-            .iter()
-            .fold(PointsOptions::new(), |options, (east, north)| options.columns(east, north));
-        let mut points =
-            Points::read(&self.points, &frame.map(letter).into_iter().fold(named, PointsOptions::prefer))?;
+        let mut options = PointsOptions::new().flags(["--columns", "--points-unit", "--points-frame"]);
+        options = self.columns.iter().fold(options, |options, (east, north)| options.columns(east, north));
+        options = self.points_unit.iter().fold(options, |options, &(east, north)| options.units(east, north));
+        options = self.points_frame.iter().cloned().fold(options, PointsOptions::frame);
+        options = frame.map(letter).into_iter().fold(options, PointsOptions::prefer);
+        let mut points = Points::read(&self.points, &options)?;
         let (console, path) = (&session.console, self.points.display());
         console.remarks(&self.points, &points.remarks);
         match (points.coordinates.and_then(|own| own.to_string().parse::<Frame>().ok()), frame) {

@@ -2,8 +2,8 @@
 //! can fill their parts in any order.
 
 use super::card::printable;
-use super::{BLOCK, Cards};
-use crate::error::{Fallible, Result, in_file};
+use super::{BLOCK, CARD, Cards};
+use crate::error::{Fallible, Result, fault, in_file};
 use crate::positioned::write_at;
 use crate::{Output, PendingFile};
 
@@ -16,6 +16,9 @@ pub(crate) struct NewColumn<'a> {
 }
 
 impl Cards {
+    /// A keyword such as TTYPE has room for three digits.
+    pub const MOST_COLUMNS: usize = 999;
+
     /// The cards that open a primary image of numbers with this many bytes. The fastest axis comes first.
     pub fn float_image(bytes: usize, axes: &[usize]) -> Self {
         let mut cards = Self::default();
@@ -72,6 +75,32 @@ pub(crate) struct TableLayout {
     pub file_bytes: u64,
 }
 
+impl TableLayout {
+    /// Places one more table at the end of the file.
+    pub fn append(&mut self, cards: Cards, data_bytes: u64) {
+        let header = cards.finish();
+        let start = self.file_bytes + header.len() as u64;
+        self.headers.push((self.file_bytes, header));
+        self.data_starts.push(start);
+        self.file_bytes = (start + data_bytes).next_multiple_of(BLOCK as u64);
+    }
+
+    fn check_columns(&self) -> Fallible<()> {
+        // The standard makes TFIELDS the eighth card of a table.
+        let columns = |header: &[u8]| {
+            let value = header.get(7 * CARD..)?.strip_prefix(b"TFIELDS =")?.get(..21)?;
+            str::from_utf8(value).ok()?.trim().parse::<usize>().ok()
+        };
+        match self.headers.iter().filter_map(|(_, header)| columns(header)).max() {
+            Some(count) if count > Cards::MOST_COLUMNS => {
+                Err(fault!(Limit, "a FITS table holds at most {} columns, not {count}", Cards::MOST_COLUMNS)
+                    .remedy("write fewer fields, or another format"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
 /// Places tables, each of `data_bytes`, after an empty primary unit.
 pub(crate) fn lay_out(tables: Vec<Cards>, data_bytes: u64) -> TableLayout {
     let mut primary = Cards::default();
@@ -84,13 +113,7 @@ pub(crate) fn lay_out(tables: Vec<Cards>, data_bytes: u64) -> TableLayout {
         data_starts: Vec::new(),
         file_bytes: BLOCK as u64,
     };
-    for cards in tables {
-        let header = cards.finish();
-        let start = layout.file_bytes + header.len() as u64;
-        layout.headers.push((layout.file_bytes, header));
-        layout.data_starts.push(start);
-        layout.file_bytes = (start + data_bytes).next_multiple_of(BLOCK as u64);
-    }
+    tables.into_iter().for_each(|cards| layout.append(cards, data_bytes));
     layout
 }
 
@@ -104,6 +127,7 @@ pub(crate) fn lay_out_image(cards: Cards, data_bytes: u64) -> TableLayout {
 
 /// A temporary file of full length with its headers in place, and zeros for data and padding.
 pub(crate) fn begin_file(output: &Output, layout: &TableLayout) -> Result<PendingFile> {
+    in_file(output.path(), || layout.check_columns())?;
     let pending = output.begin(layout.file_bytes)?;
     in_file(output.path(), || -> Fallible<()> {
         pending.file().set_len(layout.file_bytes)?;
@@ -113,4 +137,21 @@ pub(crate) fn begin_file(output: &Output, layout: &TableLayout) -> Result<Pendin
         Ok(())
     })?;
     Ok(pending)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_file_is_begun_with_more_columns_than_fits_allows() {
+        let folder = tempfile::tempdir().unwrap();
+        let begin = |count| {
+            let columns: Vec<_> =
+                (0..count).map(|_| NewColumn { name: "A", code: 'B', bytes: 1, unit: None }).collect();
+            let layout = lay_out(vec![Cards::binary_table(&columns, 1, 0)], 0);
+            begin_file(&Output::new(folder.path().join("a.fits")), &layout).err().map(|error| error.kind())
+        };
+        assert_eq!([begin(999), begin(1000)], [None, Some(crate::ErrorKind::Limit)]);
+    }
 }

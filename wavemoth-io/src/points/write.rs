@@ -3,13 +3,14 @@
 use std::fmt::Write;
 
 use crate::error::{Fallible, Result, check_length, in_file};
-use crate::fits::{Cards, NewColumn, begin_file, lay_out};
+use crate::fits::{Cards, NewColumn, TableLayout, begin_file, lay_out};
 use crate::number::ByteOrder;
 use crate::positioned::write_at;
+use crate::spreadsheet::{blank_free_name, comment, csv_name};
 use crate::{Metadata, Output, Precision};
 
-/// Rows that are encoded at a time.
-const ROWS: usize = 1 << 14;
+/// Values that are encoded at a time.
+const CHUNK: usize = 1 << 16;
 
 /// Writes values, which come field after field, as a FITS or text table.
 #[derive(Clone, Debug)]
@@ -37,24 +38,19 @@ impl ValuesWriter {
         Self { metadata, ..self }
     }
 
-    /// Writes a binary table.
+    /// Writes a binary table. More fields than the 999 columns of FITS share one column, VALUES, and a second
+    /// table, FIELDS, lists their names.
     pub fn write_fits(&self, output: &Output, values: &[f64]) -> Result<()> {
-        let (code, bytes, unit) =
-            (self.precision.fits_code(), self.precision.bytes(), self.metadata.unit.as_deref());
-        let row_bytes = self.names.len() * bytes;
-        let layout = in_file(output.path(), || {
-            self.check(values)?;
-            let columns: Vec<_> =
-                self.names.iter().map(|name| NewColumn { name, code, bytes, unit }).collect();
-            let mut cards = Cards::binary_table(&columns, 1, self.points as u64);
-            cards.text("EXTNAME", "VALUES", "one row for each point");
-            cards.metadata(&self.metadata)?;
-            Ok(lay_out(vec![cards], (self.points * row_bytes) as u64))
-        })?;
+        let bytes = self.precision.bytes();
+        let (row_bytes, step) = (self.names.len() * bytes, CHUNK.div_ceil(self.names.len().max(1)));
+        let (layout, names) = in_file(output.path(), || self.check(values).and_then(|()| self.layout()))?;
         let pending = begin_file(output, &layout)?;
         in_file(output.path(), || {
-            for first in (0..self.points).step_by(ROWS) {
-                let count = ROWS.min(self.points - first);
+            if let Some(&start) = layout.data_starts.get(1) {
+                write_at(pending.file(), start, names.as_bytes())?;
+            }
+            for first in (0..self.points).step_by(step) {
+                let count = step.min(self.points - first);
                 let mut rows = vec![0; count * row_bytes];
                 for (column, field) in values.chunks(self.points).enumerate() {
                     let own = field[first..first + count].iter().copied();
@@ -67,18 +63,47 @@ impl ValuesWriter {
         pending.commit()
     }
 
-    /// Writes columns between blanks, under a header of comments.
-    pub fn write_text(&self, output: &Output, values: &[f64]) -> Result<()> {
-        let unit =
-            self.metadata.unit.iter().map(|unit| format!("unit = {}", unit.replace(char::is_control, " ")));
-        let lines =
-            unit.chain(self.metadata.lines().map(|line| line.to_string())).chain([self.names.join(" ")]);
-        self.write_rows(output, lines.map(|line| format!("# {line}\n")).collect(), ' ', values)
+    /// With the rows of the table of names, if there is one.
+    fn layout(&self) -> Fallible<(TableLayout, String)> {
+        let (code, bytes, unit) =
+            (self.precision.fits_code(), self.precision.bytes(), self.metadata.unit.as_deref());
+        let (fields, column) = (self.names.len(), |name| NewColumn { name, code, bytes, unit });
+        let share_a_column = fields > Cards::MOST_COLUMNS;
+        let mut cards = if share_a_column {
+            Cards::binary_table(&[column("VALUES")], fields, self.points as u64)
+        } else {
+            let columns: Vec<_> = self.names.iter().map(|name| column(name)).collect();
+            Cards::binary_table(&columns, 1, self.points as u64)
+        };
+        cards.text("EXTNAME", "VALUES", "one row for each point");
+        cards.metadata(&self.metadata)?;
+        let mut layout = lay_out(vec![cards], (self.points * fields * bytes) as u64);
+        if !share_a_column {
+            return Ok((layout, String::new()));
+        }
+        let names: Vec<_> =
+            self.names.iter().map(|name| name.replace(|c| !matches!(c, ' '..='~'), "_")).collect();
+        let width = names.iter().map(String::len).fold(1, usize::max);
+        let name = NewColumn { name: "NAME", code: 'A', bytes: 1, unit: None };
+        let mut cards = Cards::binary_table(&[name], width, fields as u64);
+        cards.text("EXTNAME", "FIELDS", "one row for each field");
+        layout.append(cards, (width * fields) as u64);
+        Ok((layout, names.iter().map(|name| name.clone() + &" ".repeat(width - name.len())).collect()))
     }
 
-    /// Writes columns between commas, under a line of names.
+    /// Writes columns between blanks, under a header of comments. Blanks in a name become underscores.
+    pub fn write_text(&self, output: &Output, values: &[f64]) -> Result<()> {
+        let unit = self.metadata.unit.iter().map(|unit| format!("unit = {unit}"));
+        let comments: String = unit.chain(self.metadata.lines()).map(|line| comment(&line) + "\n").collect();
+        let names: Vec<_> = self.names.iter().map(|name| blank_free_name(name)).collect();
+        self.write_rows(output, format!("{comments}# {}\n", names.join(" ")), ' ', values)
+    }
+
+    /// Writes columns between commas, under a line of names. A name that a spreadsheet would take for a
+    /// formula gets an apostrophe before it.
     pub fn write_csv(&self, output: &Output, values: &[f64]) -> Result<()> {
-        self.write_rows(output, self.names.join(",") + "\n", ',', values)
+        let names: Vec<_> = self.names.iter().map(|name| csv_name(name)).collect();
+        self.write_rows(output, names.join(",") + "\n", ',', values)
     }
 
     fn write_rows(&self, output: &Output, mut text: String, delimiter: char, values: &[f64]) -> Result<()> {

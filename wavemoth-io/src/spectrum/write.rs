@@ -6,6 +6,7 @@ use crate::fits::{Cards, NewColumn, begin_file, lay_out};
 use crate::limits::MAX_LMAX;
 use crate::number::ByteOrder;
 use crate::positioned::write_at;
+use crate::spreadsheet::comment;
 use crate::{Metadata, Output, Pair, Precision};
 
 /// Writes spectra, in HEALPix's order, to FITS or text.
@@ -82,10 +83,8 @@ impl SpectrumWriter {
         );
         let width = digits + 9;
         let mut lines = vec![format!("# {quantity}")];
-        lines.extend(
-            self.unit(spectra).map(|unit| format!("# unit = {}", unit.replace(char::is_control, " "))),
-        );
-        lines.extend(self.metadata.lines().map(|line| format!("# {line}")));
+        lines.extend(self.unit(spectra).map(|unit| comment(&format!("unit = {unit}"))));
+        lines.extend(self.metadata.lines().map(|line| comment(&line)));
         let names: String =
             spectra.iter().map(|(pair, _)| format!("{:>width$}", format!("{prefix}_{pair}"))).collect();
         lines.push(format!("#{:>6}{names}", "l"));

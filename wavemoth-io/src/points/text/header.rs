@@ -1,32 +1,13 @@
 //! The line of names of a text table, and where it puts the angles in a row.
 
-use super::PointsOptions;
 use super::lines::{DELIMITERS, cells, holds_only};
-use super::names::{Choice, Heading};
 use crate::error::{Fallible, fault};
-use crate::spectrum::{is_comment, is_number};
-
-/// The units that an ECSV file gives its columns, in the comments above the names.
-#[derive(Default)]
-pub(super) struct StatedUnits<'a>(Vec<(&'a str, Option<&'a str>)>);
-
-impl<'a> StatedUnits<'a> {
-    pub fn take(&mut self, comment: &'a str) {
-        let entries = comment.split([',', '{', '}']).filter_map(|entry| entry.split_once(':'));
-        for (key, value) in entries {
-            let value = value.trim_matches([' ', '\'', '"']);
-            match (key.trim_matches(['#', '-', ' ']), self.0.last_mut()) {
-                ("name", _) => self.0.push((value, None)),
-                ("unit", Some((_, unit))) => *unit = unit.or(Some(value)),
-                _ => {}
-            }
-        }
-    }
-
-    fn of(&self, name: &str) -> Option<&'a str> {
-        self.0.iter().find(|(own, _)| *own == name)?.1
-    }
-}
+use crate::points::angles::notation::is_angle;
+use crate::points::columns::choice::Choice;
+use crate::points::columns::heading::{Heading, is_unit};
+use crate::points::columns::legend::Legend;
+use crate::points::options::PointsOptions;
+use crate::spectrum::is_comment;
 
 pub(super) struct Header {
     names: Vec<String>,
@@ -38,7 +19,7 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub fn new(line: &str, units: &StatedUnits, options: &PointsOptions) -> Fallible<Option<Self>> {
+    pub fn new(line: &str, legend: &Legend, options: &PointsOptions) -> Fallible<Option<Self>> {
         let text = line.trim_start_matches([' ', '#', '%', '!', '/']);
         for delimiter in DELIMITERS.into_iter().filter(|&mark| mark == ' ' || text.contains(mark)) {
             let mut names: Vec<String> = Vec::new();
@@ -48,7 +29,7 @@ impl Header {
                     _ => names.push(cell.into()),
                 }
             }
-            let headings: Vec<_> = names.iter().map(|name| Heading::new(name, units.of(name))).collect();
+            let headings: Vec<_> = names.iter().map(|name| legend.heading(name)).collect();
             if let Some(choice) = Choice::among(&headings, options)? {
                 return Ok(Some(Self { names, headings, choice, delimiter, is_comment: is_comment(line) }));
             }
@@ -68,16 +49,17 @@ impl Header {
         cells(line, self.delimiter) == self.names
     }
 
-    /// The two cells of the row on line `number`.
-    pub fn angles<'a>(&self, line: &'a str, number: usize) -> Fallible<[&'a str; 2]> {
-        let (count, places) = (self.headings.len(), self.choice.places);
+    /// The text of the two angles in the row on line `number`.
+    pub fn angles(&self, line: &str, number: usize) -> Fallible<[String; 2]> {
+        let (count, places) = (self.headings.len(), &self.choice.places);
         let mut own = cells(line, self.delimiter);
         if own.len() == 1 && (self.is_comment || self.delimiter == '\t')
             || self.is_comment && self.delimiter == ' '
         {
             let others = DELIMITERS.into_iter().map(|delimiter| cells(line, delimiter));
             let fits = |other: &Vec<&str>| {
-                other.len() == count && places.iter().all(|&place| is_number(other[place]))
+                other.len() == count
+                    && self.choice.join(|place| other[place]).iter().all(|text| is_angle(text))
             };
             own = others.into_iter().find(fits).unwrap_or(own);
         }
@@ -90,24 +72,60 @@ impl Header {
         {
             own.remove(0);
         }
+        if let Some(angles) = self.spread_angles(&own) {
+            return Ok(angles);
+        }
         // Between delimiters, a row may leave out its last cells, or add empty ones.
         let is_ragged = self.delimiter != ' ' && own.iter().skip(count).all(|cell| cell.is_empty());
-        match places.map(|place| own.get(place)) {
-            [Some(east), Some(north)] if own.len() == count || is_ragged => Ok([*east, *north]),
+        match places.iter().flatten().all(|&place| place < own.len()) {
+            true if own.len() == count || is_ragged => Ok(self.choice.join(|place| own[place])),
             _ => Err(fault!(Malformed, "line {number} has {} cells, but there are {count} names", own.len())
                 .remedy("give each column a name and a value, and quote text that holds a delimiter")),
         }
     }
 
-    /// Takes a line of units under the names, if it is one.
+    /// Between blanks, `00 42 44.3 +41 16 09` is six cells under two names.
+    fn spread_angles(&self, cells: &[&str]) -> Option<[String; 2]> {
+        let (&[east], &[north]) = (&self.choice.places[0][..], &self.choice.places[1][..]) else {
+            return None;
+        };
+        if self.delimiter != ' ' || cells.len() != self.headings.len() + 4 {
+            return None;
+        }
+        let starts = if east < north { [east, north + 2] } else { [east + 2, north] };
+        Some(starts.map(|start| cells[start..start + 3].join(" ")))
+            .filter(|texts| texts.iter().all(|text| is_angle(text)))
+    }
+
+    /// Takes a line of units under the names, if it is one. The line of types in an RDB table counts.
     pub fn take_units(&mut self, line: &str, options: &PointsOptions) -> Fallible<bool> {
-        if holds_only(line, ";|,\"-[]()") {
+        let is_type =
+            |cell: &&str| matches!(cell.trim_start_matches(|c: char| c.is_ascii_digit()), "N" | "S");
+        if holds_only(line, ";|,\"-[]()") || cells(line, '\t').iter().all(is_type) {
             return Ok(true);
         }
-        let Ok(words) = self.angles(line.trim_start_matches('#'), 0) else { return Ok(false) };
-        let mut pairs = self.choice.places.into_iter().zip(words);
-        if !pairs.all(|(place, word)| self.headings[place].take_unit(word)) {
+        let line = line.trim_start_matches('#');
+        let is_position = |place: &usize| self.choice.places.iter().flatten().any(|own| own == place);
+        let mut units = cells(line, self.delimiter);
+        if units.len() == 1 {
+            units = cells(line, ' ');
+        }
+        if units.len() == 2 && !line.contains(&DELIMITERS[..4]) {
+            // Between blanks, columns without a unit leave no trace.
+            let mut given = std::mem::take(&mut units).into_iter();
+            units.extend(
+                (0..self.headings.len())
+                    .map(|place| is_position(&place).then(|| given.next()).flatten().unwrap_or("")),
+            );
+        }
+        let has_unit = |places: &Vec<usize>| {
+            places.iter().any(|&place| units.get(place).is_some_and(|unit| is_unit(unit)))
+        };
+        if !self.choice.places.iter().all(has_unit) {
             return Ok(false);
+        }
+        for (heading, unit) in self.headings.iter_mut().zip(units) {
+            *heading = heading.clone().with_unit(Some(unit));
         }
         if let Some(choice) = Choice::among(&self.headings, options)? {
             self.choice = choice;

@@ -1,0 +1,8 @@
+//! What the columns of a table mean, and which of them hold the points.
+//!
+//! `choice` compares `heading`s, which rest on a `name` and on the `legend` in a file's comments.
+
+pub(super) mod choice;
+pub(super) mod heading;
+pub(super) mod legend;
+mod name;

@@ -1,0 +1,59 @@
+//! What the caller knows about a table of points.
+
+use super::angles::frame::{Frame, PointsFrame};
+use super::angles::unit::AngleUnit;
+
+/// Which columns of a table hold the points, and what the table does not say about them.
+#[derive(Clone, Debug, Default)]
+pub struct PointsOptions {
+    pub(super) columns: Option<[String; 2]>,
+    pub(super) coordinates: Option<char>,
+    pub(super) units: Option<[AngleUnit; 2]>,
+    pub(super) frame: Option<Frame>,
+    flags: Option<[&'static str; 3]>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Setting {
+    Columns,
+    Units,
+    Frame,
+}
+
+impl PointsOptions {
+    /// Columns are found by their names.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Names the columns of the longitude and the latitude, which are in degrees unless they say otherwise.
+    pub fn columns(self, longitude: &str, latitude: &str) -> Self {
+        Self { columns: Some([longitude.into(), latitude.into()]), ..self }
+    }
+
+    /// Where a table has several systems of coordinates, takes this one: `G`, `C` or `E`.
+    pub fn prefer(self, coordinates: char) -> Self {
+        Self { coordinates: Some(coordinates), ..self }
+    }
+
+    /// States the units of the two angles, whatever the table's header says.
+    pub fn units(self, longitude: AngleUnit, latitude: AngleUnit) -> Self {
+        Self { units: Some([longitude, latitude]), ..self }
+    }
+
+    /// States the frame of the points, whatever the table's header says.
+    pub fn frame(self, frame: PointsFrame) -> Self {
+        Self { frame: Some(frame.0), ..self }
+    }
+
+    /// Lets messages name a program's flags for the columns, the units and the frame.
+    #[doc(hidden)]
+    pub fn flags(self, flags: [&'static str; 3]) -> Self {
+        Self { flags: Some(flags), ..self }
+    }
+
+    pub(super) fn name_of(&self, setting: Setting) -> &'static str {
+        let methods = ["PointsOptions::columns", "PointsOptions::units", "PointsOptions::frame"];
+        self.flags.unwrap_or(methods)[setting as usize]
+    }
+}
