@@ -59,7 +59,9 @@ impl Totals {
 
     /// Those to leave out, of `count` rows, in rising order.
     pub fn rows(&self, count: usize) -> &[usize] {
-        let are_many = self.rows.len() > 1 && (self.are_properties || 2 * self.rows.len() > count);
+        let totals = self.rows.len();
+        let are_many =
+            (totals >= 5 && (self.are_properties || 2 * totals > count)) || (totals > 1 && totals == count);
         if self.has_other_kinds || are_many { &[] } else { &self.rows }
     }
 }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
-use wavemoth_io::{Complex, Gaps, Input, Result, Selection, SpectrumOptions, Window};
+use wavemoth_io::{Complex, Gaps, Input, Points, PointsOptions, Result, Selection, SpectrumOptions, Window};
 
 /// As a program would, the test declines reads that need more than this.
 const MEMORY: u64 = 16 << 20;
@@ -87,21 +87,25 @@ fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     }
 }
 
-/// `WAVEMOTH_MUTATIONS` sets the number of damaged copies of each sample.
 fn survives(samples: Vec<Vec<u8>>) {
+    reader_survives(read_everything, samples);
+}
+
+/// `WAVEMOTH_MUTATIONS` sets the number of damaged copies of each sample.
+fn reader_survives(read: fn(&Path) -> Result<()>, samples: Vec<Vec<u8>>) {
     let rounds = std::env::var("WAVEMOTH_MUTATIONS").map_or(600, |rounds| rounds.parse().unwrap());
     let (progress, watchdog) = channel();
     let worker = std::thread::spawn(move || {
         let folder = Folder::new();
         for sample in samples {
-            read_everything(&folder.file(&sample)).unwrap();
+            read(&folder.file(&sample)).unwrap();
             let mut refused = 0;
             for seed in 0..rounds {
                 progress.send(seed).unwrap();
                 let (mut bytes, mut rng) = (sample.clone(), Rng::with_seed(seed));
                 (0..rng.u8(1..4)).for_each(|_| mutate(&mut bytes, &mut rng));
                 let path = folder.file(bytes);
-                refused += u64::from(read_everything(&path).is_err());
+                refused += u64::from(read(&path).is_err());
                 std::fs::remove_file(path).unwrap();
             }
             assert!(
@@ -180,4 +184,37 @@ fn arrays_and_archives() {
         gzip(&full_sky()),
         zip(&[("a", &full_sky())], zip::CompressionMethod::Deflated),
     ]);
+}
+
+#[test]
+fn catalogues() {
+    let read = |path: &Path| {
+        let points = Points::read(path, &PointsOptions::new())?;
+        assert!(points.theta.len() == points.phi.len());
+        assert!(points.theta.iter().chain(&points.phi).all(|angle| angle.is_finite()));
+        Ok(())
+    };
+    let votable = |data: &str| {
+        let fields = "<FIELD name='id' datatype='char' arraysize='*'/><FIELD name='ra' datatype='short' ref='a'/>\
+            <FIELD name='dec' datatype='short'><VALUES null='9'/></FIELD>";
+        format!(
+            "<VOTABLE><COOSYS ID='a' system='eq_FK4'/><TABLE>{fields}<DATA>{data}</DATA></TABLE></VOTABLE>"
+        )
+        .into()
+    };
+    let (values, rule) = (ramp(1, 4), "-------\n");
+    let pixels = "TCTYP1='RA---TAN';TCTYP2='DEC--TAN';TCRPX1=1;TCRPX2=1;TCDLT1=1;TCDLT2=1;TCRVL1=1;TCRVL2=1";
+    let samples = vec![
+        votable("<TABLEDATA><TR><TD>a</TD><TD>1</TD><TD>2</TD></TR></TABLEDATA>"),
+        votable("<BINARY2><STREAM encoding='base64'>AAAAAAFhAAEAAg==</STREAM></BINARY2>"),
+        "\\EQUINOX = 1950\n|ra  |dec |id|\n|real|real|c |\n|deg |deg |  |\n 1.5  2.5  a\n".into(),
+        "# 1 FLUX [count]\n# 3 ALPHA_B1950 [deg]\n# 4 DELTA_B1950 [deg]\n1 2 3 4\n5 6 7 8\n".into(),
+        format!("Byte-by-byte Description\n{rule}Bytes\n{rule} 1- 2 I2 h RAh\n 4 I1 deg DEd\n{rule}12 3\n")
+            .into(),
+        "id RAh RAm DE- DEd DEm\na 1 2 - 3 4\nTotal 1 2 + 3 4\nb 1 2 + 3 4\n".into(),
+        "id ra dec\nh:m:s d:m:s\na 01 02 03.4 -00 05 06\nb 1h2m3s 4°5′6″\n".into(),
+        fits(&[ascii_table(&[("RA", "E24.16", &values), ("DEC", "I24", &values)], "EQUINOX=1950")]),
+        fits(&[binary_table(&[("X", "E", &values), ("Y", "J", &values)], pixels)]),
+    ];
+    reader_survives(read, samples);
 }

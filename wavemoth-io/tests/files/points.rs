@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use wavemoth_io::{ErrorKind, Points, PointsOptions, Result};
+use wavemoth_io::{ErrorKind, Metadata, Points, PointsOptions, Result, ValuesWriter};
 
 use crate::samples::*;
 
@@ -26,6 +26,16 @@ fn the_same_points_are_read_however_the_table_was_saved() {
         "a,b,ra,dec,flux\n5\",3\",22.5,-45,7\n1,1,180,90,7\n",
         "ra dec survey\n22.5 -45 \"\n180 90 \"\n",
         "name ra dec\n\"\" 22.5 -45\n\"M 31\" 180 90\n",
+        "# ra dec z\n# l and b were dropped here\n22.5 -45 0\n180 90 0\n",
+        "name ra dec mag\nh deg mag\na 1.5 -45 3\nGrand total 1 1 1\nb 12 90 3\n",
+        "name,ra,dec\n,h,\na,1.5,-45\nb,12,90\n",
+        "ra,dec,name\n22d30,-45,a\n1,1,Total\n180,90,b\n2,2,Total\n",
+        "RAh,RAm,sign,DEd,DEm\n1,30,-,45,0\n12,0,,90,0\n",
+        "dec_deg,dec_arcmin,ra_h,ra_min\n-44,60,1,30\n90,0,12,0\n",
+        "ra,dec\n01:30:00,-45:00:00\n180,90\n",
+        "RA Dec\n1h30m -45d\n12h00m00s.0 +89°59′60″\n",
+        "id ra dec\nhh:mm:ss.ss dd:mm:ss.s\na 01 30 00.0 -45 00 00\nb 12 00 00 +90 00 00\n",
+        "ra_h,ra_m,ra_s,dec_d,dec_m,dec_s\n1,30,0,-45,0,0\n12,0,0,90,0,0\n",
         "ra,dec\n22.5,-45\nra,dec\n180,90\n",
         "\"ra\" \"dec\"\n\"1\" 22.5 -45\n\"2\" 180 90\n",
         "# %ECSV 1.0\n# - {name: ra, unit: hourangle, datatype: float64}\n# - name: dec\n#   unit: arcmin\nra dec\n1.5 -2700\n12 5400\n",
@@ -57,7 +67,9 @@ fn summaries_are_no_points_and_every_doubt_is_told() {
         ("a,1,2\nSumme,,\n(1 row)\nSource: a survey,,", &[1], "3 lines, from 3 to 5"),
         ("a,1,2\n#2,3,5", &[1], "line 3 is a comment"),
         ("a,1,2\nMax,3,5", &[1, 3], "line 3 is a point"),
-        ("Total,4,7\na,1,2\nb,3,5", &[4, 1, 3], "line 2 is a point"),
+        ("Total,4,7\na,1,2\nb,3,5", &[1, 3], "line 2 is a summary"),
+        ("a,1,2\nTotal,0,0\nb,3,5\nTOTAL,9,9\nc,6,6", &[1, 3, 6], "2 lines, from 3 to 5"),
+        ("a,1,2\nTotal,,\nb,3,5", &[1, 3], "line 3 is a summary"),
         ("a,1,2\nb,3,5\nc,1,1\n,5,8", &[1, 3, 1, 5], "line 5 is a point"),
         ("Total,1,2\nAnnular,3,5\nTotal,8,9", &[1, 3, 8], ""),
         ("min,1,2\nmin,2,2\nmax,3,5\nmax,6,9", &[1, 2, 3, 6], ""),
@@ -101,12 +113,34 @@ fn columns_are_chosen_by_frame_or_by_name() {
 }
 
 #[test]
+fn names_and_units_stay_text() {
+    let folder = Folder::new();
+    let writer = ValuesWriter::new(["two\nlines", " =A1"], 1).metadata(Metadata::new().unit("K,=A1\n@B"));
+    writer.write_csv(&folder.output("csv"), &[1.0, 2.0]).unwrap();
+    writer.write_text(&folder.output("txt"), &[1.0, 2.0]).unwrap();
+    let [csv, text] = ["csv", "txt"].map(|name| std::fs::read_to_string(folder.path(name)).unwrap());
+    assert!(csv.starts_with("\"two\nlines\",\"' =A1\"\n1."), "{csv}");
+    assert!(text.starts_with("# unit = K,'=A1 '@B\n# two_lines _=A1\n1."), "{text}");
+}
+
+#[test]
 fn a_doubtful_row_is_refused_by_its_line() {
     for (text, kind, cause) in [
         ("1 2\n", ErrorKind::Ambiguous, "names no columns"),
         ("theta,phi\n1,2\n90,2\n", ErrorKind::BadValue, "line 3: theta is 90 radians"),
         ("ra,dec\n1,5,2,5\n", ErrorKind::Malformed, "line 2 has 4 cells"),
-        ("ra,dec\n12:30:00,2\n", ErrorKind::Malformed, "line 2"),
+        ("ra,dec\n12:61:00,2\n", ErrorKind::Malformed, "line 2"),
+        ("lon,lat\n12:30:00,20:30:10S\n", ErrorKind::Malformed, "line 2"),
+        ("ra,dec\n12.5:30:00,2\n", ErrorKind::Malformed, "line 2"),
+        ("ra,dec\n12:30:00,-91:00:00\n", ErrorKind::BadValue, "line 2"),
+        (
+            "|ra |dec|\n|d  |d  |\n|   |   |\n|-9 |-9 |\n 1   -9\n",
+            ErrorKind::Malformed,
+            "line 5 lacks an angle",
+        ),
+        ("<VOTABLE><RESOURCE><TABLE>", ErrorKind::Truncated, "cut short"),
+        ("<!DOCTYPE html><html></html>", ErrorKind::WrongKind, "no VOTable"),
+        ("<VOTABLE><INFO name='QUERY_STATUS' value='ERROR'>busy</INFO>", ErrorKind::WrongKind, "busy"),
         ("name,ra,dec,flux\nM31, core,1,2,3\n", ErrorKind::Malformed, "line 2 has 5 cells"),
         ("name,ra,dec\n\"a\nb\",1,2\nCrab nebula,,\n", ErrorKind::Malformed, "line 4"),
         ("name ra dec\na 1 2\nCrab nebula 3 4\n", ErrorKind::Malformed, "line 3 has 4 cells"),

@@ -71,6 +71,11 @@ pub(crate) fn equinox(word: &str) -> Option<(f64, bool)> {
     (1750.0..=2200.0).contains(&year).then_some((year, is_besselian))
 }
 
+fn is_customary(equinox: &str, year: f64) -> bool {
+    [1855.0, 1875.0, 1900.0, 1950.0, 2000.0].contains(&year)
+        || (equinox.starts_with(['b', 'j']) && year < 1984.0)
+}
+
 impl Frame {
     /// The ICRS counts as this.
     pub const J2000: Self = Self::Fk5(2000.0);
@@ -111,9 +116,15 @@ impl Frame {
         let years: Vec<_> = years.filter_map(|word| Some((word, equinox(word)?))).collect();
         let system = words.iter().map(String::as_str).find(|word| ["icrs", "fk5", "fk4"].contains(word));
         match years.iter().find(|(_, (year, _))| *year == 2000.0).or(years.first()) {
-            // J2016 or J1991.25 is more often the epoch of an observation.
-            Some((word, (year, false))) if system.is_none() && *year != 2000.0 && *year >= 1984.0 => {
+            // J2016 or a bare 1978 is more often the date of an observation.
+            Some((word, (year, _))) if system.is_none() && !is_customary(word, *year) => {
                 Some(Self::Doubtful(Family::Equatorial, word.to_uppercase()))
+            }
+            // The epoch was once the word for the equinox.
+            None if system.is_none()
+                && words.iter().any(|word| word.contains("1950") && equinox(word).is_some()) =>
+            {
+                Some(Self::Doubtful(Family::Equatorial, "the epoch 1950".into()))
             }
             year => Self::stated(system, year.map(|(word, _)| *word)),
         }

@@ -28,7 +28,10 @@ impl Angle {
 
     /// Reads a cell of the line or row `number`, which `place` names as such.
     pub fn parse(cell: &str, style: &mut NumberStyle, (place, number): (&str, usize)) -> Fallible<Self> {
-        if is_number(cell) {
+        // Fortran would write a point or a sign in such a number as 41d16.
+        let has_degrees =
+            cell.contains('d') && !cell.contains('.') && !cell.contains("d+") && !cell.contains("d-");
+        if is_number(cell) && !has_degrees {
             return style.parse(cell, number).map(Self::decimal);
         }
         sexagesimal(cell).ok_or_else(|| {
@@ -71,14 +74,16 @@ fn sexagesimal(cell: &str) -> Option<Angle> {
             (0, "d" | "°" | "º" | "deg") => notation = Notation::Degrees,
             (0 | 1, ":" | "") if !after.is_empty() => {}
             (1, "" | "m" | "ᵐ" | "'" | "′" | "’") => {}
-            (2, "" | "s" | "ˢ" | "\"" | "''" | "″" | "′′" | "”") => {}
+            // Elsewhere the letter may stand for south.
+            (2, "s") if text.contains('m') => {}
+            (2, "" | "ˢ" | "\"" | "''" | "″" | "′′" | "”") => {}
             _ => return None,
         }
         value += part / 60f64.powi(nth);
         if after.is_empty() {
             return Some(Angle { value: sign * value, notation });
         }
-        rest = Some(after).filter(|_| !digits.contains('.'))?;
+        rest = Some(after).filter(|_| part.fract() == 0.0)?;
     }
     None
 }

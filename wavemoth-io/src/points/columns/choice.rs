@@ -4,6 +4,7 @@ use super::heading::{Heading, Part, Standing};
 use crate::Remark;
 use crate::error::{Fallible, Fault, fault};
 use crate::points::angles::frame::{Family, Frame};
+use crate::points::angles::unit::AngleUnit;
 use crate::points::options::{PointsOptions, Setting};
 
 /// The columns of the longitude, and of the latitude or colatitude.
@@ -160,6 +161,7 @@ impl Pair {
             (
                 other.parsed.frame != first.parsed.frame,
                 other.is_main != first.is_main,
+                matches!(other.parsed.unit, Some(AngleUnit::Arcminutes | AngleUnit::Arcseconds)),
                 north.abs_diff(east + 1),
             )
         };
@@ -178,11 +180,22 @@ impl Pair {
 fn with_parts(headings: &[Heading], place: usize) -> Vec<usize> {
     let axis = headings[place].parsed.axis;
     let holds = |at: usize, part| {
-        headings
-            .get(at)
-            .is_some_and(|other| axis.is_some() && other.parsed.axis == axis && other.part == Some(part))
+        let Some(other) = headings.get(at) else { return false };
+        let by_unit = match other.parsed.unit.filter(|_| other.parsed.qualifiers.is_empty()) {
+            Some(AngleUnit::Arcminutes) => Some(Part::Minutes),
+            Some(AngleUnit::Arcseconds) => Some(Part::Seconds),
+            _ => None,
+        };
+        let is_bare_sign = part == Part::Sign
+            && other.parsed.axis.is_none()
+            && at + 1 == place
+            && headings.get(place + 1).is_some_and(|next| next.part == Some(Part::Minutes));
+        axis.is_some() && (other.parsed.axis == axis || is_bare_sign) && other.part.or(by_unit) == Some(part)
     };
-    let sign = place.checked_sub(1).filter(|&at| holds(at, Part::Sign));
+    let sign = (0..headings.len())
+        .filter(|&at| at != place && holds(at, Part::Sign))
+        .min_by_key(|at| at.abs_diff(place));
+    let sign = sign.filter(|at| at.abs_diff(place) <= 3);
     // `ra_min` before `ra_max` is a bound.
     let is_bound = headings.get(place + 2).is_some_and(|other| other.parsed.qualifiers == ["max"]);
     let smaller = [(place + 1, Part::Minutes), (place + 2, Part::Seconds)].into_iter();
@@ -215,7 +228,8 @@ pub fn first_table<T>(
     tables.sort_by_key(|(_, choice, has_rows)| (!has_rows, choice.standing.max(Standing::Own)));
     let mut tables = tables.into_iter();
     let (table, mut choice, _) = tables.next()?;
-    if let Some((other, ..)) = tables.find(|(.., has_rows)| *has_rows) {
+    let is_rival = |other: &Choice| other.standing <= choice.standing.max(Standing::Own);
+    if let Some((other, ..)) = tables.find(|(_, other, has_rows)| *has_rows && is_rival(other)) {
         choice.remarks.push(Remark::Assumed(format!(
             "that the points are those of {}, and not of {}; give each table a file of its own to read both",
             title(&table),

@@ -86,7 +86,7 @@ impl Heading {
         let plain = bracketed.map_or(name, |(plain, _)| plain);
         let parsed = if plain.contains(char::is_alphabetic) { Name::new(plain) } else { Name::default() };
         let part = match parsed.qualifiers.concat().as_str() {
-            "" if name.ends_with('-') => Some(Part::Sign),
+            "" if name.ends_with('-') || name == "DE_" => Some(Part::Sign),
             "sign" | "sgn" => Some(Part::Sign),
             "m" | "mm" | "min" | "minute" | "minutes" => Some(Part::Minutes),
             "s" if words(name).first().is_some_and(|word| word == "s") => None,
@@ -139,7 +139,9 @@ impl Heading {
     pub fn with_description(self, text: Option<&str>) -> Self {
         let is_equatorial = self.parsed.axis.is_some_and(|axis| axis.family == Family::Equatorial);
         let frame = text.filter(|_| is_equatorial).and_then(|text| Frame::mentioned(&words(text)));
-        self.with_frame(frame.filter(|frame| !matches!(frame, Frame::Doubtful(..))))
+        self.with_frame(
+            frame.filter(|frame| !matches!(frame, Frame::Doubtful(_, words) if !words.contains("1950"))),
+        )
     }
 
     /// Whether its name alone makes it an angle on the sky.

@@ -37,8 +37,9 @@ impl Legend {
             return;
         }
         let text = line.strip_prefix("# ").unwrap_or(line);
-        if text.starts_with(char::is_alphabetic) {
-            (self.in_list_of_columns, self.current) = (text.starts_with("datatype:"), None);
+        if text.starts_with(char::is_alphabetic) || text.starts_with("%ECSV") {
+            (self.in_list_of_columns, self.current) =
+                (text.starts_with("datatype:") || text.starts_with("%ECSV"), None);
         }
         for entry in text.split([',', '{', '}']) {
             let entry = entry.trim_start_matches(['#', '\\', '%', '!', '-', ' ']);

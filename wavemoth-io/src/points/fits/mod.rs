@@ -24,7 +24,7 @@ pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Cat
         let headings: Vec<_> = (0..table.columns.len()).map(|place| heading(table, place)).collect();
         found.extend(Choice::among(&headings, options)?.map(|choice| (table, choice, table.rows() > 0)));
     }
-    let Some((table, choice)) = first_table(found, |table| table.title()) else {
+    let Some((table, mut choice)) = first_table(found, |table| table.title()) else {
         let columns = fits.tables.iter().flat_map(|table| &table.columns);
         return Err(not_found(&columns.map(|column| &column.name).collect::<Vec<_>>(), options));
     };
@@ -48,6 +48,11 @@ pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Cat
     }
     source.verify()?;
     pixels::deproject(table, choice.places.each_ref().map(|places| places[0]), &mut angles)?;
+    if pixels::axis(table, choice.places[0][0]).is_some() {
+        for (heading, angle) in choice.headings.iter_mut().zip(["longitude", "latitude"]) {
+            heading.name = format!("the {angle} of pixel {}", heading.name);
+        }
+    }
     let repeat = (angles[0].values.len() / table.rows().max(1) as usize).max(1);
     let mut catalogue = Catalogue { choice, angles, places: Places::Rows(repeat), frames };
     if repeat == 1 {

@@ -18,6 +18,7 @@ const MOST_HEADER_LINES: usize = 10_000;
 pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
     let (mut header, mut last_title) = (None::<Header>, "");
     let (mut legend, mut body) = (Legend::default(), Body::default());
+    let mut earlier = Vec::new();
     for (line, number) in numbered(text) {
         // A title may mention the names too. The last such line before the rows counts.
         if body.rows.is_empty() && number <= MOST_HEADER_LINES {
@@ -29,12 +30,18 @@ pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
             }
             if let Some(found) = Header::new(line, &legend, options)? {
                 if !(found.is_comment && header.as_ref().is_some_and(|own| !own.is_comment)) {
-                    (header, body) = (Some(found), Body::default());
+                    earlier.extend(header.replace(found).filter(|own| own.is_comment));
+                    body = Body::default();
                 }
                 continue;
             }
             if header.as_mut().map_or(Ok(false), |header| header.take_units(line, options))? {
                 continue;
+            }
+            // So may a comment after the names, but then it does not fit the rows.
+            if !is_comment(line) && header.as_ref().is_some_and(|own| own.is_comment && !own.fits(line)) {
+                header =
+                    earlier.iter().rposition(|own| own.fits(line)).map(|at| earlier.remove(at)).or(header);
             }
         }
         match &header {
@@ -88,6 +95,8 @@ impl Body {
         let row = line.split_once(" #").filter(|_| may_end_in_comment).map_or(line, |(row, _)| row);
         let cells = cells(row, header.delimiter);
         let (texts, label, title) = (header.angles(row, number), label_of(&cells), title_of(cells));
+        // Blanks split "Grand total" in two.
+        let is_grand = header.delimiter == ' ' && words(row).take(2).any(is_total);
         let has_all_cells = texts.is_ok();
         let mut parse = |text: &str| Angle::parse(text, &mut self.style, ("line", number));
         match texts.and_then(|[east, north]| Ok([parse(&east)?, parse(&north)?])) {
@@ -96,7 +105,11 @@ impl Body {
                 self.rows.push(angles, number, label, title);
             }
             Err(_) if header.is_repeated(row) => {}
-            Err(_) if label == Some("subtotal") || title.is_some_and(|(_, title)| is_total(title)) => {
+            Err(_)
+                if label == Some("subtotal")
+                    || is_grand
+                    || title.is_some_and(|(_, title)| is_total(title)) =>
+            {
                 self.rows.skipped.push(number)
             }
             Err(fault) if label.is_some() || is_note(row, has_all_cells) => {

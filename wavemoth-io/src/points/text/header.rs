@@ -49,6 +49,11 @@ impl Header {
         cells(line, self.delimiter) == self.names
     }
 
+    /// Whether the line is a row with two angles under these names.
+    pub fn fits(&self, line: &str) -> bool {
+        self.angles(line, 0).is_ok_and(|texts| texts.iter().all(|text| is_angle(text)))
+    }
+
     /// The text of the two angles in the row on line `number`.
     pub fn angles(&self, line: &str, number: usize) -> Fallible<[String; 2]> {
         let (count, places) = (self.headings.len(), &self.choice.places);
@@ -105,23 +110,26 @@ impl Header {
             return Ok(true);
         }
         let line = line.trim_start_matches('#');
-        let is_position = |place: &usize| self.choice.places.iter().flatten().any(|own| own == place);
         let mut units = cells(line, self.delimiter);
-        if units.len() == 1 {
-            units = cells(line, ' ');
-        }
-        if units.len() == 2 && !line.contains(&DELIMITERS[..4]) {
+        if units.len() < self.headings.len()
+            && cells(line, ' ').len() <= self.headings.len()
+            && !line.contains(&DELIMITERS[..4])
+        {
             // Between blanks, columns without a unit leave no trace.
-            let mut given = std::mem::take(&mut units).into_iter();
-            units.extend(
-                (0..self.headings.len())
-                    .map(|place| is_position(&place).then(|| given.next()).flatten().unwrap_or("")),
-            );
+            let given: Vec<_> = cells(line, ' ').into_iter().filter(|word| is_unit(word)).collect();
+            let mut places = self.choice.places.concat();
+            if given.len() != places.len() || cells(line, ' ').into_iter().any(is_angle) {
+                return Ok(false);
+            }
+            places.sort_unstable();
+            units = vec![""; self.headings.len()];
+            places.into_iter().zip(given).for_each(|(place, unit)| units[place] = unit);
         }
-        let has_unit = |places: &Vec<usize>| {
-            places.iter().any(|&place| units.get(place).is_some_and(|unit| is_unit(unit)))
-        };
-        if !self.choice.places.iter().all(has_unit) {
+        let own = self.choice.places.each_ref().map(|places| {
+            let mut cells = places.iter().filter_map(|&place| units.get(place).copied());
+            cells.find(|cell| !cell.trim_matches('-').is_empty())
+        });
+        if own == [None; 2] || !own.into_iter().flatten().all(is_unit) {
             return Ok(false);
         }
         for (heading, unit) in self.headings.iter_mut().zip(units) {
