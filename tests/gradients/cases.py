@@ -1,14 +1,12 @@
 """Small transforms, and derivatives by finite differences of the plans' own results."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pytest
 
 import wavemoth
-from wavemoth import Grid
-from wavemoth._linear import Space
+from wavemoth import Grid, PointsPlan
 
 Plan = partial(wavemoth.Plan, operators="none")
 PLANS = {
@@ -17,27 +15,47 @@ PLANS = {
     "exact-on-few-rings": Plan(grid=Grid.clenshaw_curtis(6, 9), lmax=4, spin=1),
     "uneven-weights": Plan(grid=Grid.gauss_legendre(5, 7), lmax=4),
 }
-TRANSFORMS = [("synthesis", {}), ("adjoint_synthesis", {}), ("analysis", {"iter": 0}), ("analysis", {})]
+ANGLES = np.random.default_rng(0).uniform(0, 3, (2, 3, 5))
+PLANS |= {
+    f"points-spin-{spin}": PointsPlan(*ANGLES, 3, spin=spin, epsilon=1e-13, operators="none")
+    for spin in (0, 1)
+}
+
+
+def transforms_of(plan):
+    """Names and keywords."""
+    at_points = isinstance(plan, PointsPlan)
+    names = (
+        ["synthesis"] + ["synthesis_without_curl"] * (plan.spin > 0) + ["gradient"] * (plan.spin == at_points)
+    )
+    linear = [(prefix + name, {}) for name in names for prefix in ("", "adjoint_")]
+    if at_points:
+        return linear
+    weights = np.random.default_rng(0).uniform(0.8, 1.2, plan.map_shape[-1])
+    return linear + [
+        ("analysis", keywords) for keywords in ({"iter": 0}, {}, {"iter": 2, "weights": weights})
+    ]
 
 
 class Case:
     def __init__(self, plan, name, keywords):
         self.plan, self.name, self.keywords = plan, name, keywords
         self.reference = partial(getattr(plan, name), **keywords)
+        self.transform = plan.transform(name, **keywords)
 
     def function(self, module):
+        if "weights" in self.keywords:
+            return partial(module.apply, self.transform)
         return partial(getattr(module, self.name), self.plan, **self.keywords)
 
     def input(self, *batch, seed=0):
         """It includes what a transform ignores: imaginary parts at m = 0, and degrees below the spin."""
-        normal = np.random.default_rng(seed).normal
-        if self.name != "synthesis":
-            return normal(size=batch + self.plan.map_shape)
-        return normal(size=batch + self.plan.alm_shape) + 1j * normal(size=batch + self.plan.alm_shape)
+        normal = partial(np.random.default_rng(seed).normal, size=batch + self.transform.input_shape)
+        return normal() + 1j * normal() if self.transform.gives_values else normal()
 
     def loss(self, function):
         """Not linear before the transform, nor after it, and not symmetric in real and imaginary parts."""
-        factor = 1 if self.name == "synthesis" else 0.6 + 0.8j
+        factor = 1 if self.transform.gives_values else 0.6 + 0.8j
         return lambda x: (((factor * function(x + 0.1 * x * x)).real + 0.3) ** 3).sum()
 
     def slope(self, x, direction, step=1e-5):
@@ -56,30 +74,11 @@ class Case:
         return (ahead - behind) / (2 * step)
 
 
-@dataclass(frozen=True)
-class Matrix:
-    """A transform that is no plan's: real on both sides, which differ in their number of axes."""
-
-    is_adjoint: bool = False
-    ENTRIES = np.random.default_rng(0).normal(size=(5, 6))
-    INPUT = np.random.default_rng(1).normal(size=(4, 5))
-    SPACES = Space("row", (5,)), Space("table", (2, 3))
-    takes = property(lambda self: self.SPACES[self.is_adjoint])
-    gives = property(lambda self: self.SPACES[not self.is_adjoint])
-    loss = staticmethod(lambda table: (table**3).sum())
-
-    def adjoint(self):
-        return Matrix(not self.is_adjoint)
-
-    def of(self, values):
-        entries = self.ENTRIES.T if self.is_adjoint else self.ENTRIES
-        return (values.reshape(-1, len(entries)) @ entries).reshape(-1, *self.gives.shape)
-
-    def __call__(self, values, dtype):
-        return self.of(values).astype(dtype)
+KINDS = "synthesis", "adjoint_synthesis", "analysis", "gradient"
 
 
 def cases(*plans):
+    """With the plans named, only the transforms that differ in kind: tracers treat the others alike."""
     # Derivatives must be right where iterations stall too.
     quiet = pytest.mark.filterwarnings("ignore::wavemoth.ConvergenceWarning")
     chosen = [
@@ -87,7 +86,8 @@ def cases(*plans):
             Case(PLANS[plan], name, keywords), id=f"{plan}-{name}{keywords.get('iter', '')}", marks=quiet
         )
         for plan in plans or PLANS
-        for name, keywords in TRANSFORMS
+        for name, keywords in transforms_of(PLANS[plan])
+        if not plans or (name in KINDS and "weights" not in keywords)
     ]
     return pytest.mark.parametrize("case", chosen)
 

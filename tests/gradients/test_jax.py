@@ -7,11 +7,9 @@ import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from cases import PLANS, Matrix, assert_close, cases
+from cases import PLANS, assert_close, cases
 
 import wavemoth.jax
-from wavemoth._jax_primitive import apply
-from wavemoth._linear import Linear
 
 jax.config.update("jax_enable_x64", True)
 
@@ -116,10 +114,9 @@ def test_scans_checkpoints_and_linearisations(case):
     assert jax.jit(jax.vmap(function))(x[:0]).shape == (0, *case.reference(x[0]).shape)
 
 
-def test_any_transform_with_an_adjoint():
-    matrix, x = Matrix(), Matrix.INPUT
-    found = jax.jit(jax.grad(lambda x: Matrix.loss(apply(Linear(matrix), x))))(x)
-    assert_close(found, jax.grad(lambda x: Matrix.loss(matrix.of(x)))(x), 1e-14)
+def test_least_squares_is_refused():
+    with pytest.raises(ValueError, match="least squares"):
+        wavemoth.jax.apply(PLANS["healpix"].transform("analysis", lsq=1e-9), np.ones(48))
 
 
 def test_an_export_is_refused():

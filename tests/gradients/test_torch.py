@@ -3,14 +3,12 @@ import io
 import numpy as np
 import pytest
 import torch
-from cases import PLANS, Matrix, assert_close, cases
+from cases import PLANS, assert_close, cases
 from torch._subclasses import FakeTensorMode
 from torch.func import grad, jacfwd, jacrev, jvp, linearize, vmap
 from torch.fx.experimental.proxy_tensor import make_fx
 
 import wavemoth.torch
-from wavemoth._linear import Linear
-from wavemoth._torch_operator import apply
 
 
 @cases()
@@ -126,10 +124,9 @@ def test_a_graph_keeps_its_plan_and_is_refused_by_another_process(monkeypatch):
         saved_and_loaded(graph)(x)
 
 
-def test_any_transform_with_an_adjoint():
-    matrix, x = Matrix(), torch.tensor(Matrix.INPUT)
-    found = grad(lambda x: Matrix.loss(apply(Linear(matrix), x)))(x)
-    assert_close(found, grad(lambda x: Matrix.loss(x @ torch.tensor(Matrix.ENTRIES)))(x), 1e-14)
+def test_least_squares_is_refused():
+    with pytest.raises(ValueError, match="least squares"):
+        wavemoth.torch.apply(PLANS["healpix"].transform("analysis", lsq=1e-9), np.ones(48))
 
 
 def test_real_coefficients_get_real_gradients():
@@ -146,3 +143,12 @@ def test_mistakes_are_named():
         wavemoth.torch.adjoint_synthesis(plan, torch.ones(48, dtype=torch.complex64))
     with pytest.raises(ValueError, match=r"pass alm\.cpu\(\)"):
         wavemoth.torch.synthesis(plan, torch.ones(15, device="meta"))
+
+
+def test_a_backward_pass_keeps_the_points_of_its_forward_pass():
+    points = wavemoth.PointsPlan([0.3, 1.0], [0.1, 2.0], 2, operators="none")
+    alm = torch.ones(6, dtype=torch.complex128, requires_grad=True)
+    total, expected = wavemoth.torch.synthesis(points, alm).sum(), points.adjoint_synthesis([1, 1])
+    points.set_points([2.0, 2.5], [1.0, 1.0])
+    total.backward()
+    assert_close(alm.grad, expected * [1, 1, 1, 2, 2, 2], 1e-14)

@@ -201,7 +201,7 @@ def test_rings_from_a_file_and_their_weights(tmp_path):
         Grid.read(tmp_path / "absent.toml")
 
 
-@pytest.mark.parametrize("name", ["", "._grid", ".healpy", ".store"])
+@pytest.mark.parametrize("name", ["", "._grid", "._transform", ".healpy", ".store"])
 def test_the_examples_in_docstrings(name):
     failed, attempted = doctest.testmod(importlib.import_module(wavemoth.__name__ + name))
     assert failed == 0 < attempted
@@ -211,3 +211,20 @@ def test_a_quantity_counts_as_its_values_unless_it_is_masked(plan):
     assert np.array_equal(plan.adjoint_synthesis(MAPS * units.uK), plan.adjoint_synthesis(MAPS))
     with pytest.raises(ValueError, match="masked"):
         plan.adjoint_synthesis(Masked(MAPS * units.uK, mask=MAPS > 0))
+
+
+def test_a_transform_knows_its_shapes_and_its_adjoint():
+    plan, weights = Plan(4, 6, spin=2, operators="none"), 1 + 0.1 * random_maps(192)
+    curl_free = plan.transform("synthesis_without_curl")
+    assert (curl_free.input_shape, curl_free.output_shape, curl_free.gives_values) == ((28,), (2, 192), True)
+    assert curl_free.adjoint.name == "adjoint_synthesis_without_curl"
+    analysis, maps, alm = plan.transform("analysis", iter=2, weights=weights), MAPS[0], random_alm([2], 6)
+    assert np.array_equal(analysis(maps), plan.analysis(maps, 2, weights=weights))
+    in_coefficients = ((analysis(maps) * alm.conj()).real * np.where(np.arange(28) > 6, 2, 1)).sum()
+    assert (analysis.adjoint(alm) * maps).sum() == pytest.approx(in_coefficients, rel=1e-12)
+    with pytest.raises(ValueError, match="one of synthesis"):
+        plan.transform("curl")
+    with pytest.raises(ValueError, match="0 for the gradient"):
+        plan.transform("gradient")
+    with pytest.raises(TypeError, match="takes no keywords"):
+        plan.transform("synthesis", iter=1)
