@@ -59,6 +59,7 @@ def test_what_tools_print_is_read(push):
         (KEYS | {"SessionToken": "t", "Token": "u", "Expiration": "2999-01-01T00:00:00.123456"}, "t"),
         (json.dumps(KEYS, indent=2).replace("\n", "\r\n").encode("utf-8-sig"), None),
         (json.dumps(KEYS).encode("utf-16"), None),
+        ({"AccessKeyId": "issued", "SecretAccessKey": "s3cret"}, None),
     ]:
         push(printed=printed)
         assert Path("calls").read_text() == "\n"
@@ -70,7 +71,6 @@ def test_what_tools_print_is_read(push):
 def test_each_fault_is_named_before_any_request(push):
     for options, words in [
         ({"printed": KEYS | {"Version": 2}}, '"Version": 1'),
-        ({"printed": {"AccessKeyId": "a", "SecretAccessKey": "s3cret"}}, '"Version": 1'),
         ({"printed": KEYS | {"AccessKeyId": ""}}, "no AccessKeyId"),
         ({"printed": KEYS | {"Expiration": "tomorrow"}}, "ISO 8601"),
         ({"printed": KEYS | {"Expiration": 1700000000}}, "ISO 8601"),

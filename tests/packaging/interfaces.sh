@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# The Python and C interfaces, as installed. Steps: wheel, sets, c, and on request gradients.
+# The Python and C interfaces, as installed. Steps: wheel, sets, c, and on request gradients and newest.
 # Needs maturin, Python with venv, a C, a C++ and a Fortran compiler, pkg-config and two CPUs.
-# gradients needs micromamba. WHEEL is the absolute path of a wheel to test in place of a new one.
+# Those two need micromamba. WHEEL is the absolute path of a wheel to test in place of a new one.
 source "$(dirname "$0")/common.sh"
 
 make_wheel() {
@@ -48,6 +48,16 @@ step_gradients() {
     cp -r "$repository/tests/gradients" gradients
     cp "$repository/docs/gradients.md" gradients
     frameworks/bin/pytest -q --tb=line gradients --doctest-glob '*.md'
+}
+
+# Python 3.14 starts workers from a fork server, which the switch must reach.
+step_newest() {
+    make_wheel
+    local wheels=(wheels/wavemoth-*-abi3-*.whl)
+    micromamba create -qy -p "$work/newest" -c conda-forge --no-pyc python=3.14 pip
+    newest/bin/pip install --quiet --no-compile --root-user-action ignore "${wheels[0]}[test]"
+    cp -r "$repository/tests/python" newest-tests
+    newest/bin/pytest -q --tb=line newest-tests/test_accelerate{,_workers}.py -k 'workers or imported'
 }
 
 step_c() {

@@ -28,8 +28,9 @@ pub(super) fn run(command: &str) -> Result<Issued, String> {
     }
     let json = decode(output.stdout).ok().and_then(|text| serde_json::from_str::<Value>(&text).ok());
     let json = json.ok_or("printed something else than JSON")?;
-    if json["Version"].as_f64() != Some(1.0) {
-        return Err("printed JSON without `\"Version\": 1`".into());
+    // AWS requires the field, but releases have accepted programs that leave it out.
+    if json.get("Version").is_some_and(|version| version.as_f64() != Some(1.0)) {
+        return Err("printed JSON of another version than `\"Version\": 1`".into());
     }
     Issued::from_json(&json).map_err(|fault| format!("printed JSON with {fault}"))
 }
