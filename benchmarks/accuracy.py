@@ -1,4 +1,7 @@
-"""Errors against extended precision, beside those of ducc0 and of the 2012 paper."""
+"""Errors against extended precision, beside those of ducc0 and of the 2012 paper.
+
+Each sampled ring is weighted by the rings that it stands for.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,9 @@
-"""A projection to many cores, from the time of each task of a run on one."""
+"""A projection to many cores, from the time of each task of a run on one.
+
+A plan divides its work for many threads, one core times every task and every serial stretch, and a replay
+hands the tasks out in the same order. Each counts with its shortest time of several runs. The figure is the
+ideal time over the replayed one, and above 100% it is noise. The memory is that of real runs.
+"""
 
 import json
 from collections.abc import Iterator

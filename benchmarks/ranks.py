@@ -63,7 +63,12 @@ def rows(lmax: int) -> Iterator[list[object]]:
 
 
 def projection() -> str:
-    """The model that docs/mpi.md explains."""
+    """The table of docs/mpi.md: one scalar synthesis with nside = L / 2 on N nodes.
+
+    A node holds its share of the set, of the coefficients and the map (32 L² bytes), and of the array
+    between the stages (27 L² bytes) in both its layouts. It sends all but 1 / N of its share of that array.
+    The arithmetic is divided among all cores, but takes no less than the heaviest task, of 8 orders.
+    """
     name = f"healpix-{CALIBRATION_LMAX // 2}-l{CALIBRATION_LMAX}"
     output_of(built("wavemoth"), "store", "build", name)
     shards = program_json("store", "show", name)["manifest"]["shard"]

@@ -1,4 +1,4 @@
-"""Measures Wavemoth against its peers and its targets, and rewrites the tables in docs/.
+"""Measures Wavemoth against its peers and its targets, prints the tables, and puts excerpts in docs/.
 
 docs/performance.md says what it needs. Missing operator sets are built in the usual store. With
 --max-lmax the tables are only printed. Missed targets are listed last, and make the exit status 1.
@@ -31,6 +31,7 @@ import ranks
 import scaling
 import speed
 from common import COMPARISON, DOCS, MISSES, table
+from excerpts import excerpt
 
 PARTS = [
     "costs",
@@ -97,7 +98,7 @@ def main() -> int:
     for name in options.only or PARTS:
         text = parts[name]()
         if whole:
-            publish(name, text)
+            publish(name, excerpt(name, text))
     for miss in MISSES:
         print(f"Missed: {miss}")
     return int(bool(MISSES))

@@ -83,7 +83,15 @@ def run(max_lmax: int, draw: bool) -> str:
             ]
 
     text = table(
-        ["lmax", "Set at 1e-13", "Paper", "At 1e-8", "Paper", "Multiply-adds", "Direct mode over that"],
+        [
+            "lmax",
+            "Set at 1e-13",
+            "Paper",
+            "At 1e-8",
+            "Paper at 1e-8",
+            "Multiply-adds",
+            "Direct mode over that",
+        ],
         rows(),
     )
     if draw:
