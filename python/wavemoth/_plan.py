@@ -106,7 +106,10 @@ class Plan:
         The keywords are those of `analysis`, and only that takes them.
         """
         if name == "analysis":
-            return analysis(self._named.host, iter, lsq, self._factors(weights))
+            made = analysis(self._named.host, iter, lsq, self._factors(weights))
+            # Tracers compare transforms by identity. An array of weights may change, so it is not kept.
+            is_constant = weights is None or isinstance(weights, str)
+            return self._named.setdefault(f"analysis {iter} {lsq} {weights!r}", made) if is_constant else made
         if iter is not None or lsq is not None or weights is not None:
             raise TypeError(
                 f'{name} takes no keywords; an adjoint with them is transform("analysis", ...).adjoint'

@@ -28,6 +28,15 @@ __all__ = [
 ]
 
 
+# The compiler cannot follow the making of a transform, and compiles what is before and after it.
+@torch.compiler.disable  # type: ignore[untyped-decorator]
+def _apply_named(
+    plan: Plan | PointsPlan, name: str, values: torch.Tensor, iter: int | None = None
+) -> torch.Tensor:
+    return apply(transform_of(plan, name, iter), values)
+
+
+@torch.compiler.disable  # type: ignore[untyped-decorator]
 def apply(transform: Transform, values: torch.Tensor) -> torch.Tensor:
     """Any `wavemoth.Transform` but least squares, such as ``plan.transform("analysis", weights="pixel")``."""
     return _torch_operator.apply(Linear(transform), values)
@@ -35,32 +44,32 @@ def apply(transform: Transform, values: torch.Tensor) -> torch.Tensor:
 
 def synthesis(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
     """The maps of these coefficients, or their values at points."""
-    return apply(transform_of(plan, "synthesis"), alm)
+    return _apply_named(plan, "synthesis", alm)
 
 
 def adjoint_synthesis(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
     """The sum over pixels or points, without weights or a pixel area."""
-    return apply(transform_of(plan, "adjoint_synthesis"), maps)
+    return _apply_named(plan, "adjoint_synthesis", maps)
 
 
 def gradient(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
     """d/dtheta, and d/dphi over sin(theta), of scalar fields. At points the plan needs ``spin=1``."""
-    return apply(transform_of(plan, "gradient"), alm)
+    return _apply_named(plan, "gradient", alm)
 
 
 def adjoint_gradient(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
     """The exact transpose of `gradient`: minus the divergence, without weights."""
-    return apply(transform_of(plan, "adjoint_gradient"), maps)
+    return _apply_named(plan, "adjoint_gradient", maps)
 
 
 def synthesis_without_curl(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
     """The `synthesis` of E alone, on a plan with a spin."""
-    return apply(transform_of(plan, "synthesis_without_curl"), alm)
+    return _apply_named(plan, "synthesis_without_curl", alm)
 
 
 def adjoint_synthesis_without_curl(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
     """The E of `adjoint_synthesis`."""
-    return apply(transform_of(plan, "adjoint_synthesis_without_curl"), maps)
+    return _apply_named(plan, "adjoint_synthesis_without_curl", maps)
 
 
 def analysis(plan: Plan, maps: torch.Tensor, iter: int = 3) -> torch.Tensor:
@@ -68,4 +77,4 @@ def analysis(plan: Plan, maps: torch.Tensor, iter: int = 3) -> torch.Tensor:
 
     Derivatives are those of exactly these iterations, whether or not they have converged.
     """
-    return apply(transform_of(plan, "analysis", iter), maps)
+    return _apply_named(plan, "analysis", maps, iter)
