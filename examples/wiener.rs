@@ -11,9 +11,8 @@
 
 use std::f64::consts::PI;
 
-use wavemoth_core::sky::GaussianSky;
-use wavemoth_core::{Complex, Grid, Plan};
-use wavemoth_store::{Request, Store};
+use wavemoth::sky::GaussianSky;
+use wavemoth::{Complex, Grid, Plan, Request, Store};
 
 type Alm = Vec<Complex<f64>>;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
