@@ -205,6 +205,9 @@
 //! | `store` | yes | [`Store`] and [`store`], with an HTTP client for mirrors | a C compiler |
 //! | `mpi` | no | `mpi`, for transforms across machines | an MPI library and libclang |
 //!
+//! The items come from the crates `wavemoth-core`, `wavemoth-io` and `wavemoth-store`, which their own examples
+//! name. Write `wavemoth`, `wavemoth::io` or `wavemoth::store` in their place.
+//!
 #![cfg_attr(not(feature = "io"), doc = "[`io`]: #features")]
 #![cfg_attr(not(feature = "store"), doc = "[`Store`]: #features\n[`store`]: #features")]
 #![forbid(unsafe_code)]
@@ -218,6 +221,9 @@ mod error;
 struct Readme;
 
 pub use error::{Error, Result};
+#[cfg(feature = "store")]
+#[doc(no_inline)]
+pub use store::{Mode, Request, Store};
 pub use wavemoth_core::{
     AlmLayout, Analysis, ArrayMut, ArrayRef, Band, COMPRESSOR_VERSION, Communicator, Complex, Convergence,
     DistributedPlan, Error as CoreError, FieldShape, Frame, Grid, GridKind, MAX_LMAX, MAX_NSIDE,
@@ -225,8 +231,6 @@ pub use wavemoth_core::{
     RecipeBuilder, Ring, Rotation, RotationPlan, SHARD_FORMAT_VERSION, Shard, ShardWriter, Simd, Transform,
     Weights, healpix_pixel, interruptible, nested_to_ring, pixels, ring_to_nested, sky,
 };
-#[cfg(feature = "store")]
-pub use wavemoth_store::{Mode, Request, Store};
 
 /// Sky maps, harmonic coefficients and spectra in the files that cosmologists use. Feature `io`.
 ///
@@ -248,16 +252,17 @@ pub mod io {
     };
 }
 
-/// What a [`Store`] takes and gives, as it builds, keeps, shares and fetches operators. Feature `store`.
+/// A [`Store`] builds, keeps, shares and fetches operators. Feature `store`.
 ///
 /// Nothing is printed: progress and notes go to the callback of [`Store::on_event`], which can also cancel.
 /// No thread outlives a successful call, so a process may fork between calls.
 #[cfg(feature = "store")]
 pub mod store {
     pub use wavemoth_store::{
-        Built, Collected, Damage, Error, Estimate, Event, Fetched, GcOptions, Host, Manifest, Mirror, Note,
-        Obtained, Origin, Part, Prepared, Progress, PublicKey, PushOptions, Pushed, SecretKey, SetInfo,
-        SetState, Settings, ShardAccess, ShardEntry, Task, Verified, read_rings, standard_sets,
+        Built, Collected, Damage, Error, Estimate, Event, Fetched, GcOptions, Host, Manifest, Mirror, Mode,
+        Note, Obtained, Origin, Part, Prepared, Progress, PublicKey, PushOptions, Pushed, Request, SecretKey,
+        SetInfo, SetState, Settings, ShardAccess, ShardEntry, Store, Task, Verified, read_rings,
+        standard_sets,
     };
 }
 
