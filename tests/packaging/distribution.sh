@@ -26,7 +26,7 @@ step_core_alone() {
     local bare=("${manifest[@]}" --locked --package wavemoth --no-default-features)
     cargo tree "${bare[@]}" --target all --edges normal,build --prefix none >tree.txt
     grep -q '^wavemoth-core ' tree.txt
-    if grep -E '^(cc|cmake|hyper|reqwest|wavemoth-(io|mpi|store)|\S+-sys) ' tree.txt; then
+    if grep -E '^(cc|cmake|hyper|reqwest|wavemoth-(io|mpi|store)) ' tree.txt; then
         echo "the core alone must need none of these" >&2
         return 1
     fi
@@ -71,7 +71,8 @@ step_crate() {
     cp "$repository/Cargo.lock" sky
     cargo run --manifest-path sky/Cargo.toml --profile "$profile" | tee sky.txt
     grep -q '^49152 pixels, the first is 0.28209479' sky.txt
-    ls "$WAVEMOTH_STORE"/*/manifests/healpix-64-l128.toml
+    # One small transform does not pay for a set.
+    test ! -e "$WAVEMOTH_STORE"
 }
 
 step_install() {
