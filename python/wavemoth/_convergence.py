@@ -11,19 +11,19 @@ Report = tuple[str, int, Any, bool]
 
 @dataclass(frozen=True)
 class Convergence:
-    """How the analysis of one field ended.
-
-    `outcome` is ``converged`` (the quadrature is exact, or least squares reached its tolerance),
-    ``completed`` (the iterations ran without trouble), ``stalled`` or ``diverged``. `residual` is the
-    norm of the map less the synthesis of the result, over that of the map. It includes what the
-    map holds above lmax. `is_ill_posed` says that the pixels do not fix the coefficients well: least
-    squares has magnified noise, or would after Jacobi iterations that went badly. Only a lower lmax helps.
-    """
+    """How the analysis of one field ended, from ``analysis(..., report=True)``."""
 
     outcome: str
+    """``converged`` (the quadrature is exact, or least squares reached its tolerance), ``completed`` (the
+    iterations ran without trouble), ``stalled`` or ``diverged``."""
     iterations: int
+    """The number of iterations that were made."""
     residual: float
+    """The norm of the map less the synthesis of the result, over that of the map. It includes what the map
+    holds above lmax."""
     is_ill_posed: bool = False
+    """Whether the pixels fail to fix the coefficients well. Least squares has magnified noise, or would
+    after Jacobi iterations that went badly. Only a lower lmax helps."""
 
 
 def warn_of_trouble(

@@ -10,16 +10,17 @@ from ._arguments import Path, angle, count
 
 
 class Ring(NamedTuple):
-    """One ring of evenly spaced pixels. Angles are in radians.
-
-    `weight` is each pixel's quadrature weight in steradians, which only analysis uses. Without it,
-    a ring gets the area that is nearer to it than to its neighbours.
-    """
+    """One ring of evenly spaced pixels. `Grid.from_rings` takes these, and `Grid.rings` gives them."""
 
     colatitude: float
+    """The angle from the north pole, in radians."""
     pixel_count: int
+    """The number of pixels around the ring."""
     first_longitude: float = 0.0
+    """The longitude of the first pixel, in radians."""
     weight: float | None = None
+    """Each pixel's quadrature weight in steradians, which only analysis uses. Without it, a ring gets the
+    area that is nearer to it than to its neighbours."""
 
 
 class Grid:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ._arguments import COMPLEX, REAL, Array
 from ._batches import Side
+from ._pixels import Weights
 from ._plan import Plan
 from ._points import PointsPlan
 from ._transform import Transform
@@ -97,9 +98,11 @@ class Linear:
         return result
 
 
-def transform_of(plan: Plan | PointsPlan, name: str, iter: int | None = None) -> Transform:
+def transform_of(
+    plan: Plan | PointsPlan, name: str, iter: int | None = None, weights: Weights = None
+) -> Transform:
     if isinstance(plan, Plan):
-        return plan.transform(name, iter=iter)
+        return plan.transform(name, iter=iter, weights=weights)
     if isinstance(plan, PointsPlan):
         return plan.transform(name)
     raise TypeError(f"plan is a {type(plan).__name__}, but must be a wavemoth.Plan or PointsPlan")

@@ -19,7 +19,7 @@ class OperatorsWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """The iterations of an analysis stalled or diverged."""
+    """The iterations of an analysis stalled or diverged, or it is ill-posed: see `Convergence`."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -40,28 +40,48 @@ class Plan:
     """Transforms between the coefficients and the pixels of real maps, on one grid and at one spin.
 
     Coefficients are in healpy's order, and signs are healpy's. Arrays have shape ``(..., n)`` at
-    spin 0, and otherwise ``(..., 2, n)``: E and B, or Q and U. Leading axes are a batch.
-    Contiguous arrays of single or double precision are used in place; all others are converted.
-    Threads can share a plan, and it survives forking and pickling.
+    spin 0, and otherwise ``(..., 2, n)``: E and B, or Q and U. Leading axes are a batch. So
+    I, Q, U take two plans. C-contiguous arrays of single or double precision are used in place; all
+    others are converted. A plan masks nothing: ``UNSEEN`` is a number to it, and an array with masked
+    values is refused.
+
+    Transforms release the GIL. Threads can share a plan, and all plans share their worker threads.
+    Ctrl-C stops a transform within a second, and leaves `out` half written.
+
+    A plan works in a forked child. It pickles as its keywords and its set's manifest, so workers of
+    multiprocessing and Dask share the memory of its operators. One that can neither find nor fetch that
+    set gets operators as a new plan would. Give ``threads=1`` where there is a worker on each core.
 
     Parameters
     ----------
-    nside : the resolution of a HEALPix grid. Give this or `grid`.
-    lmax : the largest degree. On HEALPix the default is ``3 nside - 1``.
-    mmax : the largest order. Default: lmax.
-    spin : 0 for scalars, 2 for polarisation, or any other.
-    tolerance : the bound on the relative L2 error, when operators are used. From 1e-5 on, they may
-        be in single precision, which is faster.
-    operators : ``auto`` takes a stored set, else a mirror's, if it should be faster than computing
-        directly, and warns where one is worth building. ``require`` raises `OperatorsError` unless a
-        set is stored or mirrored. ``build`` builds what is missing. ``none`` computes directly.
-    threads : default: ``WAVEMOTH_THREADS``, else ``OMP_NUM_THREADS``, else all CPUs, as with 0.
-    store : the folder of operator sets. Default: ``WAVEMOTH_STORE``, else the user's cache folder.
-    grid : any `Grid`.
-    nest : whether HEALPix maps are in NESTED order, and not in RING order.
-    simd : one of `available_simd`. Default: ``WAVEMOTH_SIMD``, else the fastest.
-    band_width, rho : the compressor's parameters. With either, the plan uses exactly the set of
-        these keywords, and never another one or direct mode in its place.
+    nside
+        The resolution of a HEALPix grid. Give this or `grid`.
+    lmax
+        The largest degree. On HEALPix the default is ``3 nside - 1``.
+    mmax
+        The largest order. Default: lmax.
+    spin
+        0 for scalars, 2 for polarisation, or any other.
+    tolerance
+        The bound on the relative L2 error, when operators are used. From 1e-5 on, they may be in single
+        precision, which is faster.
+    operators
+        ``auto`` takes a stored set, else a mirror's, if it should be faster than computing directly, and
+        warns where one is worth building. ``require`` raises `OperatorsError` unless a set is stored or
+        mirrored. ``build`` builds what is missing. ``none`` computes directly.
+    threads
+        Default: ``WAVEMOTH_THREADS``, else ``OMP_NUM_THREADS``, else all CPUs, as with 0.
+    store
+        The folder of operator sets. Default: ``WAVEMOTH_STORE``, else the user's cache folder.
+    grid
+        Any `Grid`.
+    nest
+        Whether HEALPix maps are in NESTED order, and not in RING order.
+    simd
+        One of `available_simd`. Default: ``WAVEMOTH_SIMD``, else the fastest.
+    band_width, rho
+        The compressor's parameters. With either, the plan uses exactly the set of these keywords, and
+        never another one or direct mode in its place.
     """
 
     def __init__(
@@ -101,9 +121,10 @@ class Plan:
     def transform(
         self, name: str, *, iter: int | None = None, lsq: float | None = None, weights: Weights = None
     ) -> Transform:
-        """The method of this name as a value, which knows its shapes and its adjoint.
+        """One of the plan's transforms as a `Transform`, which knows its shapes and its adjoint.
 
-        The keywords are those of `analysis`, and only that takes them.
+        `name` is that of a method: ``synthesis``, ``synthesis_without_curl``, ``gradient``, ``analysis``,
+        or ``adjoint_`` and one of them. The keywords are those of `analysis`, and only that takes them.
         """
         if name == "analysis":
             made = analysis(self._named.host, iter, lsq, self._factors(weights))
@@ -137,7 +158,10 @@ class Plan:
     def adjoint_analysis(
         self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
-        """The exact transpose of ``analysis(maps, iter=0)``, and so of every analysis that is exact."""
+        """The exact transpose of ``analysis(maps, iter=0)``, and so of every analysis that is exact.
+
+        For that of iterations or weights, use ``transform("analysis", ...).adjoint``.
+        """
         return self._named["adjoint_analysis"](alm, out, dtype=dtype)
 
     def gradient(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
@@ -211,14 +235,19 @@ class Plan:
 
         Parameters
         ----------
-        iter : the number of Jacobi iterations, as in healpy; default: 3, or 0 with weights for each
-            pixel. With `lsq` it is a limit; default: 100.
-        lsq : solve by least squares, until the gradient is this part of its first size.
-        weights : factors on the quadrature weights: ``"ring"`` for `ring_weights`, ``"pixel"`` for
+        iter
+            The number of Jacobi iterations, as in healpy; default: 3, or 0 with weights for each pixel.
+            With `lsq` it is a limit; default: 100.
+        lsq
+            Solve by least squares, until the gradient is this part of its first size.
+        weights
+            Factors on the quadrature weights: ``"ring"`` for `ring_weights`, ``"pixel"`` for
             `pixel_weights`, or an array with one for each ring, or for each pixel in the map's order.
-        out, dtype : as in `adjoint_synthesis`.
-        report : return ``(alm, reports)``, with a `Convergence` for each field of the batch. That
-            costs one more synthesis.
+        out, dtype
+            As in `adjoint_synthesis`.
+        report
+            Return ``(alm, reports)``, with a `Convergence` for each field of the batch. That costs one
+            more synthesis.
         """
         transform = analysis(self._named.host, iter, lsq, self._factors(weights), report)
         return transform._analyse(maps, out, dtype, report)
@@ -251,7 +280,7 @@ class Plan:
 
     @property
     def grid(self) -> Grid:
-        """The grid."""
+        """Where the pixels lie, as a `Grid`."""
         return self._options.recipe.grid
 
     @property
@@ -271,7 +300,7 @@ class Plan:
 
     @property
     def spin(self) -> int:
-        """The spin."""
+        """The spin of the fields, such as 0 for scalars and 2 for polarisation."""
         return self._options.recipe.spin
 
     @property
@@ -291,12 +320,12 @@ class Plan:
 
     @property
     def simd(self) -> str:
-        """The instruction set."""
+        """The instruction set in use, which is one of `available_simd`."""
         return self._native.simd
 
     @property
     def origin(self) -> str:
-        """Where the operators came from: ``stored``, ``fetched``, ``built``, or ``direct`` for none."""
+        """Whether the operators were ``stored``, ``fetched`` or ``built``. Without any it is ``direct``."""
         return self._native.origin
 
     @property

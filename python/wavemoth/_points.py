@@ -40,12 +40,15 @@ class PointsPlan:
 
     Parameters
     ----------
-    theta, phi : colatitudes from 0 to pi and any finite longitudes, in radians. They are broadcast.
-    lmax, mmax, spin : as in `Plan`.
-    epsilon : from 1e-13 to 0.1. It bounds the root-mean-square error over the sphere, relative to
-        the root mean square of the field.
-    tolerance, operators, threads, store, simd, band_width, rho : as in `Plan`, for `rings`. The
-        tolerance must be at most epsilon.
+    theta, phi
+        Colatitudes from 0 to pi and any finite longitudes, in radians. They are broadcast.
+    lmax, mmax, spin
+        As in `Plan`.
+    epsilon
+        From 1e-13 to 0.1. It bounds the root-mean-square error over the sphere, relative to the root mean
+        square of the field.
+    tolerance, operators, threads, store, simd, band_width, rho
+        As in `Plan`, for `rings`. The tolerance must be at most epsilon.
     """
 
     def __init__(
@@ -89,7 +92,16 @@ class PointsPlan:
         self._native, self._named, self._angles = native, Named(host), KeptAngles(theta, phi)
 
     def transform(self, name: str) -> Transform:
-        """The method of this name as a value, which knows its shapes and its adjoint. Not `analysis`."""
+        """One of the plan's transforms as a `Transform`, which knows its shapes and its adjoint.
+
+        `name` is that of a method: ``synthesis``, ``synthesis_without_curl``, ``gradient``, or ``adjoint_``
+        and one of them. The `analysis` at points is least squares, and is only a method.
+        """
+        if name in ("analysis", "adjoint_analysis"):
+            raise ValueError(
+                "the analysis at points is least squares, which has no adjoint and no derivative: "
+                "call the plan's analysis, or minimise the misfit of its synthesis"
+            )
         return self._named[name]
 
     def synthesis(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
@@ -99,7 +111,7 @@ class PointsPlan:
     def adjoint_synthesis(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
-        """The exact transpose of `synthesis`, as `Plan.adjoint_synthesis` is."""
+        """The exact transpose of `synthesis`: a sum over points, without weights."""
         return self._named["adjoint_synthesis"](values, out, dtype=dtype)
 
     def synthesis_without_curl(
@@ -111,7 +123,7 @@ class PointsPlan:
     def adjoint_synthesis_without_curl(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
-        """The exact transpose of `synthesis_without_curl`."""
+        """The exact transpose of `synthesis_without_curl`: the E of `adjoint_synthesis`."""
         return self._named["adjoint_synthesis_without_curl"](values, out, dtype=dtype)
 
     def gradient(self, alm: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None) -> Array:
@@ -124,7 +136,7 @@ class PointsPlan:
     def adjoint_gradient(
         self, values: ArrayLike, out: Array | None = None, *, dtype: DTypeLike | None = None
     ) -> Array:
-        """The exact transpose of `gradient`."""
+        """The exact transpose of `gradient`: minus the divergence, without weights."""
         return self._named["adjoint_gradient"](values, out, dtype=dtype)
 
     @overload
@@ -171,11 +183,15 @@ class PointsPlan:
 
         Parameters
         ----------
-        iter : the most iterations. Running out of them gives a `ConvergenceWarning`.
-        lsq : stop when the gradient is this part of its first size.
-        weights : for each point, a factor on its squared residual: an inverse variance, or the area
-            that it stands for, which speeds up convergence. A value of weight 0 may be anything.
-        out, dtype, report : as in `Plan.analysis`.
+        iter
+            The most iterations. Running out of them gives a `ConvergenceWarning`.
+        lsq
+            Stop when the gradient is this part of its first size.
+        weights
+            For each point, a factor on its squared residual: an inverse variance, or the area that it
+            stands for, which speeds up convergence. A value of weight 0 may be anything.
+        out, dtype, report
+            As in `Plan.analysis`.
         """
         transform = analysis(self._named.host, iter, lsq, self._factors(weights))
         return transform._analyse(values, out, dtype, report)
@@ -205,12 +221,12 @@ class PointsPlan:
 
     @property
     def spin(self) -> int:
-        """The spin."""
+        """The spin of the fields, such as 0 for scalars and 2 for polarisation."""
         return self._rings.spin
 
     @property
     def epsilon(self) -> float:
-        """The accuracy."""
+        """The bound on the root-mean-square error, relative to the field."""
         return self._epsilon
 
     @property

@@ -43,15 +43,20 @@ def rotate(
 
     Parameters
     ----------
-    psi, theta, phi : active turns about the fixed z, y and z axes, in this order and in radians: the
-        angles of healpy's ``rotate_alm``. Those that are left out are 0.
-    matrix : takes each old direction to the new one, as healpy's ``Rotator.mat`` does.
-    coord : the old and the new frame, each ``"G"`` (Galactic), ``"C"`` (equatorial) or ``"E"`` (ecliptic).
-    inverse : undo the rotation instead. This is also its adjoint.
-    lmax, mmax : the limits of `alm`. By default they are equal, and follow from its size. The result
-        always has all orders.
-    tolerance, operators, threads, store, simd : as in `Plan`. The error of each degree, relative to
-        that degree, is about the tolerance.
+    psi, theta, phi
+        Active turns about the fixed z, y and z axes, in this order and in radians: the angles of healpy's
+        ``rotate_alm``. Those that are left out are 0.
+    matrix
+        Takes each old direction to the new one, as healpy's ``Rotator.mat`` does.
+    coord
+        The old and the new frame, each ``"G"`` (Galactic), ``"C"`` (equatorial) or ``"E"`` (ecliptic).
+    inverse
+        Undo the rotation instead. This is also its adjoint.
+    lmax, mmax
+        The limits of `alm`. By default they are equal, and follow from its size. The result always has
+        all orders.
+    tolerance, operators, threads, store, simd
+        As in `Plan`. The error of each degree, relative to that degree, is about the tolerance.
     """
     rotation = rotation_of((psi, theta, phi), matrix, coord)
     given = _arguments.numbers("alm", alm, COMPLEX)

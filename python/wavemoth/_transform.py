@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -32,7 +32,9 @@ class Host(NamedTuple):
 class Transform:
     """One transform of a plan, from `Plan.transform` or `PointsPlan.transform`. Call it to apply it.
 
-    It keeps what it needs of the plan, and so its points too if the plan later takes others.
+    It keeps what it needs of the plan, and so its points too if the plan later takes others. It cannot
+    be pickled: send the plan to other processes. `wavemoth.jax.apply` and `wavemoth.torch.apply` make it
+    differentiable.
 
     >>> import numpy as np, wavemoth
     >>> gradient = wavemoth.Plan(nside=4, lmax=8).transform("gradient")
@@ -66,7 +68,7 @@ class Transform:
 
     @property
     def name(self) -> str:
-        """That of the plan's method, such as ``adjoint_gradient``."""
+        """The name of the plan's method that does the same, such as ``adjoint_gradient``."""
         return self._name
 
     @property
@@ -81,7 +83,7 @@ class Transform:
 
     @property
     def gives_values(self) -> bool:
-        """Whether it goes from coefficients to real values, and not the other way."""
+        """Whether the transform goes from coefficients to real values, and not the other way."""
         return self._gives.precisions is REAL
 
     @functools.cached_property
@@ -94,6 +96,16 @@ class Transform:
 
     def __repr__(self) -> str:
         return f"<wavemoth.Transform {self._name} at lmax {self._host.lmax} {self._host.place}>"
+
+    # It never changes, so a copy of a model that holds it can share it.
+    def __copy__(self) -> Transform:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Transform:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Transform cannot be pickled: pickle its plan, and call plan.transform afterwards")
 
     def _run(
         self, values: ArrayLike, out: Array | None, dtype: DTypeLike | None

@@ -1,10 +1,20 @@
 """A plan's transforms as JAX functions, which run on the CPU.
 
-They work under `jit`, `vmap`, `shard_map` and derivatives of any order, forward and reverse. Shapes are
-those of `wavemoth.Plan`, and results have the precision of the input.
+They work under `jit`, `vmap`, `scan`, `checkpoint`, `shard_map` and `pmap`, with forward and reverse
+derivatives of any order. A `vmap` becomes one batch of the plan. JAX has only single precision unless
+``jax_enable_x64`` is set.
+
+Shapes are those of the `Plan` or `PointsPlan`, and results have the precision of the input. Nothing is
+kept for the backward pass.
+
+The gradient with respect to a coefficient is d/dRe - i d/dIm, as finite differences give it. One with
+m > 0 also stands for that of -m, so there the gradient of a synthesis has twice the size of what
+`adjoint_synthesis` gives. What a transform ignores has gradient zero: imaginary parts at m = 0, and degrees
+below the spin.
 """
 
 from ._linear import Linear, transform_of
+from ._pixels import Weights
 from ._plan import Plan
 from ._points import PointsPlan
 from ._transform import Transform
@@ -29,7 +39,11 @@ __all__ = [
 
 
 def apply(transform: Transform, values: jax.typing.ArrayLike) -> jax.Array:
-    """Any `wavemoth.Transform` but least squares, such as ``plan.transform("analysis", weights="pixel")``."""
+    """The result of any `Transform`, such as ``plan.transform("analysis").adjoint``, with derivatives.
+
+    Least squares is not linear, and is refused. Derivatives are with respect to `values` alone, and not
+    to weights or the positions of points.
+    """
     return _jax_primitive.apply(Linear(transform), values)
 
 
@@ -39,7 +53,7 @@ def synthesis(plan: Plan | PointsPlan, alm: jax.typing.ArrayLike) -> jax.Array:
 
 
 def adjoint_synthesis(plan: Plan | PointsPlan, maps: jax.typing.ArrayLike) -> jax.Array:
-    """The sum over pixels or points, without weights or a pixel area."""
+    """The exact transpose of `synthesis`: a sum over pixels or points, without weights or a pixel area."""
     return apply(transform_of(plan, "adjoint_synthesis"), maps)
 
 
@@ -59,13 +73,18 @@ def synthesis_without_curl(plan: Plan | PointsPlan, alm: jax.typing.ArrayLike) -
 
 
 def adjoint_synthesis_without_curl(plan: Plan | PointsPlan, maps: jax.typing.ArrayLike) -> jax.Array:
-    """The E of `adjoint_synthesis`."""
+    """The exact transpose of `synthesis_without_curl`: the E of `adjoint_synthesis`."""
     return apply(transform_of(plan, "adjoint_synthesis_without_curl"), maps)
 
 
-def analysis(plan: Plan, maps: jax.typing.ArrayLike, iter: int = 3) -> jax.Array:
-    """The coefficients after `iter` Jacobi iterations: see `Plan.analysis`.
+def analysis(
+    plan: Plan, maps: jax.typing.ArrayLike, iter: int | None = None, *, weights: Weights = None
+) -> jax.Array:
+    """The coefficients of these maps, by quadrature and `iter` Jacobi iterations.
+
+    `iter` and `weights` are those of `Plan.analysis`: by default 3 iterations, or none with weights for
+    each pixel. The weights are constants.
 
     Derivatives are those of exactly these iterations, whether or not they have converged.
     """
-    return apply(transform_of(plan, "analysis", iter), maps)
+    return apply(transform_of(plan, "analysis", iter, weights), maps)

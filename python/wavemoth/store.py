@@ -3,7 +3,9 @@
 A set is given by its name, such as ``healpix-2048-l4096``, or by the path of its manifest. `name`
 turns a plan's keywords into a name. Ctrl-C stops a build or a fetch, and finished shards are kept.
 In all functions, `store` is the folder of sets: by default ``WAVEMOTH_STORE``, else the user's
-cache folder.
+cache folder. A missing or damaged set raises `OperatorsError`.
+
+Builds and fetches release the GIL. Work of more than a second shows its progress in a terminal or a notebook.
 """
 
 import builtins
@@ -26,6 +28,7 @@ class SetInfo:
     """An operator set in a store or on a mirror."""
 
     name: str
+    """The name that spells out its recipe, such as ``healpix-2048-l4096``."""
     location: str
     """The folder of its store, or its mirror."""
     state: str
@@ -35,9 +38,11 @@ class SetInfo:
     compressed_size: int
     """Bytes on a mirror."""
     shards: int
+    """The number of its files of operators."""
     error: float | None
     """The relative error that was measured when it was built."""
     pinned: bool
+    """Whether it is kept from being removed, evicted or replaced."""
 
 
 def name(

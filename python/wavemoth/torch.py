@@ -1,10 +1,20 @@
 """A plan's transforms as PyTorch functions, for tensors on the CPU.
 
-They work under autograd, `torch.func` and `torch.compile`, with derivatives of any order. Shapes are
-those of `wavemoth.Plan`, and results have the precision of the input.
+They work under autograd, ``torch.func``, ``torch.compile``, ``make_fx``, ``torch.export`` and
+``torch.jit.trace``, with forward and reverse derivatives of any order. A `vmap` becomes one batch of the
+plan.
+
+Shapes are those of the `Plan` or `PointsPlan`, and results have the precision of the input. Nothing is
+kept for the backward pass.
+
+The gradient with respect to a coefficient is d/dRe + i d/dIm, as finite differences give it. One with
+m > 0 also stands for that of -m, so there the gradient of a synthesis has twice the size of what
+`adjoint_synthesis` gives. What a transform ignores has gradient zero: imaginary parts at m = 0, and degrees
+below the spin.
 """
 
 from ._linear import Linear, transform_of
+from ._pixels import Weights
 from ._plan import Plan
 from ._points import PointsPlan
 from ._transform import Transform
@@ -31,14 +41,18 @@ __all__ = [
 # The compiler cannot follow the making of a transform, and compiles what is before and after it.
 @torch.compiler.disable  # type: ignore[untyped-decorator]
 def _apply_named(
-    plan: Plan | PointsPlan, name: str, values: torch.Tensor, iter: int | None = None
+    plan: Plan | PointsPlan, name: str, values: torch.Tensor, iter: int | None = None, weights: Weights = None
 ) -> torch.Tensor:
-    return apply(transform_of(plan, name, iter), values)
+    return apply(transform_of(plan, name, iter, weights), values)
 
 
 @torch.compiler.disable  # type: ignore[untyped-decorator]
 def apply(transform: Transform, values: torch.Tensor) -> torch.Tensor:
-    """Any `wavemoth.Transform` but least squares, such as ``plan.transform("analysis", weights="pixel")``."""
+    """The result of any `Transform`, such as ``plan.transform("analysis").adjoint``, with derivatives.
+
+    Least squares is not linear, and is refused. Derivatives are with respect to `values` alone, and not
+    to weights or the positions of points.
+    """
     return _torch_operator.apply(Linear(transform), values)
 
 
@@ -48,7 +62,7 @@ def synthesis(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.Tensor:
 
 
 def adjoint_synthesis(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
-    """The sum over pixels or points, without weights or a pixel area."""
+    """The exact transpose of `synthesis`: a sum over pixels or points, without weights or a pixel area."""
     return _apply_named(plan, "adjoint_synthesis", maps)
 
 
@@ -68,13 +82,18 @@ def synthesis_without_curl(plan: Plan | PointsPlan, alm: torch.Tensor) -> torch.
 
 
 def adjoint_synthesis_without_curl(plan: Plan | PointsPlan, maps: torch.Tensor) -> torch.Tensor:
-    """The E of `adjoint_synthesis`."""
+    """The exact transpose of `synthesis_without_curl`: the E of `adjoint_synthesis`."""
     return _apply_named(plan, "adjoint_synthesis_without_curl", maps)
 
 
-def analysis(plan: Plan, maps: torch.Tensor, iter: int = 3) -> torch.Tensor:
-    """The coefficients after `iter` Jacobi iterations: see `Plan.analysis`.
+def analysis(
+    plan: Plan, maps: torch.Tensor, iter: int | None = None, *, weights: Weights = None
+) -> torch.Tensor:
+    """The coefficients of these maps, by quadrature and `iter` Jacobi iterations.
+
+    `iter` and `weights` are those of `Plan.analysis`: by default 3 iterations, or none with weights for
+    each pixel. The weights are constants.
 
     Derivatives are those of exactly these iterations, whether or not they have converged.
     """
-    return _apply_named(plan, "analysis", maps, iter)
+    return _apply_named(plan, "analysis", maps, iter, weights)

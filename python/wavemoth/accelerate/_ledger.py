@@ -21,9 +21,13 @@ class Record:
     """The calls of one function that were served, or else passed on to the original for one reason."""
 
     function: str
+    """The original's name, such as ``healpy.anafast``."""
     calls: int
+    """The number of calls."""
     seconds: float
+    """The time of all these calls together."""
     passed_on: str | None
+    """Why the original took the calls, or None if Wavemoth served them."""
 
 
 class _Ledger:

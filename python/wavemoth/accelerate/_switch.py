@@ -26,13 +26,24 @@ def install(*, report: bool = False, check: bool = False, build: bool = False) -
     """Send the transforms of healpy and ducc0 to Wavemoth, whether or not they are imported yet.
 
     That holds for every module's own name for them, and for processes that start from now on. Calling it
-    again only changes the options.
+    again only changes the options. Only a function that an object or a closure took hold of before stays
+    the original.
+
+    Other Python processes are reached by any start method, through a ``sitecustomize`` on ``PYTHONPATH``
+    that also runs yours. ``python -I``, ``-E`` and ``-S`` escape it. On other machines call this there, as
+    with Dask's ``client.run(wavemoth.accelerate.install)``.
 
     Parameters
     ----------
-    report : print `summary` at exit, and count the calls of other processes too.
-    check : also run the original once for each kind of call, and print the difference and both times.
-    build : build and store the operator sets that `summary` would name.
+    report
+        Print `summary` at exit, and count the calls of other processes too.
+    check
+        Also run the original once for each function, shape, type and choice of options, and print both
+        times and the relative L2 difference. For a rotation that is the worst degree's, against that
+        degree's size. Each degree of an auto-spectrum is judged too, by the error in the coefficients
+        that the difference implies.
+    build
+        Build and store the operator sets that `summary` would name, each at its first use.
     """
     inherited = _workers.inherited()
     if not STATE.is_on:

@@ -4,17 +4,33 @@
 >>> sht.synthesis_2d(alm=np.ones((1, 6), complex), spin=0, lmax=2, geometry="GL", ntheta=3, nphi=5).shape
 (1, 3, 5)
 
-HEALPix and the regular grids are recognised from their rings, in any order, and use their stored
-sets. Plans are kept as in `wavemoth.healpy`. Any other name is ducc0's own, if that is installed.
+HEALPix and the regular grids are recognised from `theta`, `nphi` and `phi0`, in any order of the rings and to
+2e-15, and use their stored sets. Other rings, such as a strip of a grid, have sets of their own. Plans are
+kept as in `wavemoth.healpy`. Any other name, such as the half transform ``alm2leg``, is ducc0's own, if
+that is installed.
 
-These keywords mean the same everywhere:
+The differences from ducc0 0.42:
 
-alm, map : arrays of shape ``([fields,] components, n)``. The one that is the result may be given,
-    and is then filled and returned. Otherwise it is new, in the precision of the input.
-lmax, mmax, mstart, lstride : a(l, m) lies at ``mstart[m] + l lstride``; by default in healpy's order.
-mode : ``"STANDARD"``; ``"GRAD_ONLY"`` for E without B; ``"DERIV1"`` for the gradient of a scalar.
-ringfactor : a factor for each ring of the map.
-nthreads : 0 is for all. As in ducc0, ``DUCC0_NUM_THREADS`` caps it, or else ``OMP_NUM_THREADS``. So does
+- Lists and other types of array are converted, and a batch is allowed everywhere. Arrays with gaps or
+  strides cost a copy.
+- Errors are `ValueError` and `TypeError`, where ducc0's are mostly `RuntimeError`.
+- `pseudo_analysis` and `pseudo_analysis_general` reach the same solution by conjugate gradients. Their last
+  result is the residual's adjoint relative to the map's.
+- `theta_interpol`, `sigma_min`, `sigma_max` and `verbose` have no effect.
+
+These keywords mean the same in all functions:
+
+alm, map
+    Arrays of shape ``([fields,] components, n)``. The one that is the result may be given, and is then
+    filled and returned. Otherwise it is new, in the precision of the input.
+lmax, mmax, mstart, lstride
+    a(l, m) lies at ``mstart[m] + l lstride``; by default in healpy's order.
+mode
+    ``"STANDARD"``; ``"GRAD_ONLY"`` for E without B; ``"DERIV1"`` for the gradient of a scalar.
+ringfactor
+    A factor for each ring of the map.
+nthreads
+    0 is for all. As in ducc0, ``DUCC0_NUM_THREADS`` caps it, or else ``OMP_NUM_THREADS``. So does
     ``WAVEMOTH_THREADS``.
 """
 

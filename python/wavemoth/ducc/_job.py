@@ -24,12 +24,15 @@ class sharpjob_d:
         self._kind, self._degrees, self._nthreads = "", coefficients(0, 0, None, 1), 1
 
     def set_nthreads(self, nthreads: int) -> None:
+        """Use this many threads; 0 is for all."""
         self._nthreads = count("nthreads", nthreads)
 
     def set_triangular_alm_info(self, lmax: int, mmax: int) -> None:
+        """Take coefficients up to these limits, in healpy's order."""
         self._degrees = coefficients(lmax, mmax, None, 1)
 
     def set_healpix_geometry(self, nside: int) -> None:
+        """Take HEALPix maps in RING order."""
         grid = Grid.healpix(nside)
         counts = np.array([ring[1] for ring in grid._native.rings()])
         self._kind = "HEALPix"
@@ -38,43 +41,54 @@ class sharpjob_d:
         )
 
     def set_gauss_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (Gauss-Legendre) with `nphi` pixels each."""
         self._set_rectangle("GL", ntheta, nphi)
 
     def set_cc_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (Clenshaw-Curtis) with `nphi` pixels each."""
         self._set_rectangle("CC", ntheta, nphi)
 
     def set_fejer1_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (Fejer's first rule) with `nphi` pixels each."""
         self._set_rectangle("F1", ntheta, nphi)
 
     def set_fejer2_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (Fejer's second rule) with `nphi` pixels each."""
         self._set_rectangle("F2", ntheta, nphi)
 
     def set_dh_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (Driscoll-Healy) with `nphi` pixels each."""
         self._set_rectangle("DH", ntheta, nphi)
 
     def set_mw_geometry(self, ntheta: int, nphi: int) -> None:
+        """Take maps of `ntheta` rings (McEwen-Wiaux) with `nphi` pixels each."""
         self._set_rectangle("MW", ntheta, nphi)
 
     def n_alm(self) -> int:
+        """The number of coefficients of one component."""
         return self._degrees[2].shape[0]
 
     def alm2map(self, alm: ArrayLike) -> Array:
+        """The map of a scalar field."""
         return self._synthesise(np.asarray(alm)[np.newaxis], 0).reshape(-1)
 
     def alm2map_spin(self, alm: ArrayLike, spin: int) -> Array:
+        """The two maps of a field with a spin, from its gradient and curl coefficients."""
         return self._synthesise(alm, spin)
 
     def alm2map_adjoint(self, map: ArrayLike) -> Array:
+        """The exact transpose of `alm2map`."""
         maps = self._shaped(np.asarray(map)[np.newaxis])
         return to_alm(maps, self._rings(), None, self._degrees, None, 0, "STANDARD", self._nthreads).reshape(
             -1
         )
 
     def map2alm(self, map: ArrayLike) -> Array:
-        """`analysis_2d`, and so not on HEALPix."""
+        """The coefficients of a scalar map, by `analysis_2d`, and so not on HEALPix."""
         return self._analyse(np.asarray(map)[np.newaxis], 0).reshape(-1)
 
     def map2alm_spin(self, map: ArrayLike, spin: int) -> Array:
+        """The gradient and curl coefficients of two maps, by `analysis_2d`, and so not on HEALPix."""
         return self._analyse(map, spin)
 
     def __repr__(self) -> str:

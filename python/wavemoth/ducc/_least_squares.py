@@ -99,7 +99,10 @@ def pseudo_analysis_general(
     verbose: bool = False,
     alm_contains_initial_guess: bool = False,
 ) -> tuple[Array, Any, Any, Any, Any]:
-    """As `pseudo_analysis`, for `synthesis_general` at a tenth of `epsilon`."""
+    """The coefficients whose `synthesis_general` is nearest to the values, and `pseudo_analysis`'s numbers.
+
+    Its transforms run at a tenth of `epsilon`.
+    """
     lmax, mmax, layout = coefficients(lmax, mmax, mstart, lstride)
     variant = variant_of(spin, "STANDARD", lmax, True)
     points, pixels = points_at(loc, (lmax, mmax, variant.spin), max(0.1 * epsilon, 1e-13), nthreads)

@@ -101,7 +101,11 @@ def analysis_2d(
     mstart: ArrayLike | None = None,
     lstride: int = 1,
 ) -> Array:
-    """The inverse of `synthesis_2d`, up to `maximum_safe_l`. Higher degrees alias as they do in ducc0."""
+    """The inverse of `synthesis_2d`, up to `maximum_safe_l`. Higher degrees alias as they do in ducc0.
+
+    For that, evenly spaced rings are weighed on finer ones. For maps that end at lmax, `Plan.analysis`
+    gives the same result faster.
+    """
     (ntheta, nphi), (lmax, mmax, layout) = _sizes(map), coefficients(lmax, mmax, mstart, lstride)
     rings, variant = rectangle(geometry, ntheta, nphi, float(phi0)), variant_of(spin, "STANDARD", lmax, True)
     source = packed(variant.takes, map, rings.layout)

@@ -5,12 +5,31 @@
 >>> alm2map(map2alm(np.ones(3072), lmax=16), nside=32).shape
 (12288,)
 
-Plans are kept within a budget. They are made as by `wavemoth.Plan` with ``operators="auto"``, so the
-``WAVEMOTH_*`` variables set their store, mirror and threads. Pixels that are `UNSEEN` or masked
-count as zero. Weights and pixel windows are computed, or read from `datapath`, and never downloaded
-from healpy's site.
+healpy need not be installed. If it is, any other name is its own, so ``import wavemoth.healpy as hp``
+works too. That includes ``hp.Rotator`` and ``hp.sphtfunc``, which only `wavemoth.accelerate` speeds up.
 
-Any other name is healpy's own, if that is installed, so ``import wavemoth.healpy as hp`` works too.
+Plans are made as by `wavemoth.Plan` with ``operators="auto"``, so the ``WAVEMOTH_*`` variables set their
+store, mirror and threads. They are kept within ``WAVEMOTH_PLAN_CACHE``, such as ``2GB``: by default a tenth
+of the memory of the machine or the job. Scratch counts, and operators do not. The least recently used plans
+go first, and the last one always stays.
+
+The differences from healpy 1.20:
+
+- Weights and pixel windows are computed, or read from `datapath`, and never downloaded from healpy's site.
+  A computed `pixwin` goes beyond ``l = 4 nside``.
+- Iterations that diverge give a `ConvergenceWarning`.
+- Pixels that are ``UNSEEN`` or masked count as zero, whatever the array's ``fill_value``. `smoothing` leaves
+  them missing, also with ``nest=True``, where healpy marks others. Masked coefficients are refused.
+- An astropy ``Quantity`` counts as its values, and results have no unit. An angle with a unit is converted.
+- With mmax below lmax, beams, ``pixwin=True`` and `smoothing` do as healpy documents. healpy raises an error
+  or applies them to the wrong degrees.
+- `map2alm_lsq` refuses missing pixels, which healpy fits as values. Like healpy it ignores `mmax`, but it
+  warns. For fewer orders, use a `Plan`.
+- `almxfl` and `alm2cl` refuse coefficients whose number does not fit the limits. Give `mmax`, or `lmax_out`
+  for a shorter spectrum.
+
+The constants are healpy's: ``UNSEEN`` marks a missing pixel, and ``MAX_NSIDE`` is the limit of
+`check_max_nside`.
 """
 
 import importlib

@@ -26,13 +26,20 @@ def synalm(
 ) -> Array:
     """Random coefficients with one spectrum, or stacked ones of n fields with n (n + 1) / 2 spectra.
 
+    After ``numpy.random.seed`` they are those that healpy draws.
+
     Parameters
     ----------
-    cls : a spectrum is zero beyond its end, and None is zero throughout. Four spectra are those of
-        three fields, without TB and EB.
-    lmax, mmax : default: the end of the longest spectrum, and lmax.
-    new : whether the order is by diagonal (TT, EE, BB, TE, EB, TB), and not by row (TT, TE, TB, EE, EB, BB).
-    verbose : deprecated, as in healpy.
+    cls
+        A spectrum is zero beyond its end, and None is zero throughout. Four spectra are those of three
+        fields, without TB and EB.
+    lmax, mmax
+        Default: the end of the longest spectrum, and lmax.
+    new
+        Whether the order is by diagonal (TT, EE, BB, TE, EB, TB), and not by row (TT, TE, TB, EE, EB,
+        BB).
+    verbose
+        Deprecated, as in healpy.
     """
     check_verbose(verbose)
     spectra, is_single = _spectra(cls)

@@ -22,7 +22,7 @@ _ARCMINUTES_TIMES_NSIDE = 160 * 64
 
 
 def nside2npix(nside: Any) -> Any:
-    """The number of pixels."""
+    """The number of pixels of a HEALPix map: ``12 nside**2``."""
     return 12 * nside * nside
 
 
@@ -80,17 +80,23 @@ def harmonic_ud_grade(
 ) -> Array:
     """RING maps at another nside: an analysis, an exchange of beams and pixel windows, and a synthesis.
 
+    The arguments that are not listed are those of `map2alm`.
+
     Parameters
     ----------
-    input_type : with ``"alm"``, `map_in` holds coefficients of all orders, of a map at `nside_in`.
-    lmax : default: ``3 nside - 1`` of the coarser grid.
-    pixwin : divide by the input's pixel window, and multiply by the output's.
-    fwhm_in, fwhm_out : the widths of the Gaussian beams to remove and to apply, in radians. A
-        `fwhm_out` of None is `effective_resolution_fwhm`. Where the input's beam is zero, so is the result.
-    beam_window_in, beam_window_out : windows in their place, shaped as by `gauss_beam`.
-    dtype : that of the result.
-
-    The other arguments are those of `map2alm`.
+    input_type
+        With ``"alm"``, `map_in` holds coefficients of all orders, of a map at `nside_in`.
+    lmax
+        Default: ``3 nside - 1`` of the coarser grid.
+    pixwin
+        Divide by the input's pixel window, and multiply by the output's.
+    fwhm_in, fwhm_out
+        The widths of the Gaussian beams to remove and to apply, in radians. A `fwhm_out` of None is
+        `effective_resolution_fwhm`. Where the input's beam is zero, so is the result.
+    beam_window_in, beam_window_out
+        Windows in their place, shaped as by `gauss_beam`.
+    dtype
+        That of the result.
     """
     if input_type not in ("map", "alm"):
         raise ValueError(f"input_type must be 'map' or 'alm', not {input_type!r}")

@@ -44,12 +44,18 @@ def alm2map(
 
     Parameters
     ----------
-    lmax, mmax : the limits of `alms`. By default they are equal, and follow from its size.
-    pixwin : apply the pixel window. As in healpy, that drops the degrees above ``3 nside - 1``.
-    fwhm, sigma : smooth with a Gaussian beam of this width, in radians. `sigma` takes precedence.
-    pol : whether three arrays are T, E, B and give I, Q, U. Otherwise each is a scalar field.
-    inplace : allows the beam and the window to be applied to `alms` itself, which saves a copy.
-    verbose : deprecated, as in healpy.
+    lmax, mmax
+        The limits of `alms`. By default they are equal, and follow from its size.
+    pixwin
+        Apply the pixel window. As in healpy, that drops the degrees above ``3 nside - 1``.
+    fwhm, sigma
+        Smooth with a Gaussian beam of this width, in radians. `sigma` takes precedence.
+    pol
+        Whether three arrays are T, E, B and give I, Q, U. Otherwise each is a scalar field.
+    inplace
+        Allows the beam and the window to be applied to `alms` itself, which saves a copy.
+    verbose
+        Deprecated, as in healpy.
     """
     check_verbose(verbose)
     nside = count("nside", nside)
@@ -84,14 +90,22 @@ def map2alm(
 
     Parameters
     ----------
-    lmax, mmax : default: ``3 nside - 1``, and lmax.
-    iter : the number of Jacobi iterations. If they diverge, there is a `ConvergenceWarning`.
-    pol : whether three maps are I, Q, U and give T, E, B. Otherwise each is a scalar field.
-    use_weights : use ring weights.
-    datapath : a folder of HEALPix's files, from which the weights are read. By default they are computed.
-    use_pixel_weights : use pixel weights, and no iterations whatever `iter` says.
-    gal_cut : pixels within this many degrees of the equator count as zero.
-    verbose : deprecated, as in healpy.
+    lmax, mmax
+        Default: ``3 nside - 1``, and lmax.
+    iter
+        The number of Jacobi iterations. If they diverge, there is a `ConvergenceWarning`.
+    pol
+        Whether three maps are I, Q, U and give T, E, B. Otherwise each is a scalar field.
+    use_weights
+        Use ring weights.
+    datapath
+        A folder of HEALPix's files, from which the weights are read. By default they are computed.
+    use_pixel_weights
+        Use pixel weights, and no iterations whatever `iter` says.
+    gal_cut
+        Pixels within this many degrees of the equator count as zero.
+    verbose
+        Deprecated, as in healpy.
     """
     check_verbose(verbose)
     given = read_maps("maps", maps, gal_cut)
@@ -186,13 +200,16 @@ def smoothing(
 ) -> Array:
     """Maps smoothed by a symmetric beam. Missing pixels come back as `UNSEEN`, and masked if they were.
 
+    The arguments that are not listed are those of `map2alm`.
+
     Parameters
     ----------
-    fwhm, sigma : the width of a Gaussian beam, in radians. `sigma` takes precedence.
-    beam_window : the factor of each degree from 0, in place of a Gaussian. It is zero beyond its end.
-    nest : whether the maps, and so the result, are in NESTED order.
-
-    The other arguments are those of `map2alm`.
+    fwhm, sigma
+        The width of a Gaussian beam, in radians. `sigma` takes precedence.
+    beam_window
+        The factor of each degree from 0, in place of a Gaussian. It is zero beyond its end.
+    nest
+        Whether the maps, and so the result, are in NESTED order.
     """
     check_verbose(verbose)
     given = read_maps("map_in", map_in, find_unseen=True)
