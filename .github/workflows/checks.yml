@@ -36,3 +36,8 @@ jobs:
       # The checkout belongs to the runner's user, and the container runs as root.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run
+      - uses: actions/upload-artifact@v7
+        with:
+          name: python-reference
+          path: target/reference
+          if-no-files-found: error

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# The Python and C interfaces, as installed. Steps: wheel, sets, c, and on request gradients and newest.
+# The Python and C interfaces, as installed. Steps: wheel, sets, tutorials, reference, c, and on request
+# gradients and newest. Those from sets to reference use the environment that wheel makes.
 # Needs maturin, Python with venv, a C, a C++ and a Fortran compiler, pkg-config and two CPUs.
-# Those two need micromamba. WHEEL is the absolute path of a wheel to test in place of a new one.
+# gradients and newest need micromamba. WHEEL is the absolute path of a wheel to test in place of a new one.
 source "$(dirname "$0")/common.sh"
 
 make_wheel() {
@@ -39,6 +40,23 @@ step_sets() {
     fi
 }
 
+# The arguments are an environment, and pytest's choice of tests.
+run_tutorials() {
+    "$1/bin/pip" install --quiet --no-compile --root-user-action ignore matplotlib
+    "$1/bin/pytest" -q -p no:cacheprovider "$repository/tests/tutorials" -k "$2"
+}
+
+step_tutorials() {
+    run_tutorials venv 'not differentiate'
+}
+
+step_reference() {
+    local pages=$CARGO_TARGET_DIR/reference
+    rm -rf "$pages"
+    venv/bin/pip install --quiet --no-compile furo sphinx
+    venv/bin/sphinx-build --quiet --fail-on-warning --doctree-dir doctrees "$repository/docs/reference" "$pages"
+}
+
 step_gradients() {
     make_wheel
     local wheels=(wheels/wavemoth-*-abi3-*.whl)
@@ -48,6 +66,7 @@ step_gradients() {
     cp -r "$repository/tests/gradients" gradients
     cp "$repository/docs/gradients.md" gradients
     frameworks/bin/pytest -q --tb=line gradients --doctest-glob '*.md'
+    run_tutorials frameworks differentiate
 }
 
 # Python 3.14 starts workers from a fork server, which the switch must reach.
@@ -91,4 +110,4 @@ step_c() {
         <(grep -v '^ \*' prefix/include/wavemoth.h | grep -oP 'wavemoth_\w+(?=\()' | sort)
 }
 
-run_steps ${@:-wheel sets c}
+run_steps ${@:-wheel sets tutorials reference c}
