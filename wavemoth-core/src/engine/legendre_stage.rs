@@ -13,7 +13,7 @@ use crate::kernels::legendre::{Basis, Degrees, Input, Ladder, Latitude, Output};
 use crate::kernels::ring_modes::{Row, Strip, Window};
 use crate::machine::simd::{LANES, Simd};
 use crate::machine::workers::Workers;
-use crate::operators::{Operators, Recipe};
+use crate::operators::Operators;
 
 /// What writing and reading one order's modes on one pair costs, in multiply-adds.
 const MOVING_COST: f64 = 30.0;
@@ -93,10 +93,16 @@ impl LegendreStage {
         }
     }
 
+    /// The orders that share their work.
+    pub fn task_width(&self) -> usize {
+        match &self.method {
+            Method::Butterfly(butterfly) => task_width(Some(butterfly.operators.recipe().band_width())),
+            Method::Direct(direct) => direct.width(),
+        }
+    }
+
     pub fn tasks(&self, layout: &AlmLayout, threads: usize) -> Vec<Task> {
-        let recipe = self.operators().map(Operators::recipe);
-        let (width, divisible) =
-            (task_width(recipe.map(Recipe::band_width)), self.operators().is_some_and(is_aligned));
+        let (width, divisible) = (self.task_width(), self.operators().is_none_or(is_aligned));
         // With or without operators, the cost falls a little faster than the number of degrees.
         let cost = |order: usize| {
             let degrees = (layout.lmax() + 1 - order) as f64;
@@ -111,7 +117,8 @@ impl LegendreStage {
         let degrees = |lmax: usize, order: usize| (lmax + 1 - order) as f64;
         let rings = |order: usize| (1.0 - (order as f64 / (lmax + 1) as f64).powi(2)).sqrt();
         let shape = |order: usize| degrees(lmax, order) * rings(order);
-        let direct = limits.cheapest(pairs).1 as f64 / firsts.clone().map(shape).sum::<f64>();
+        let direct = limits.cheapest(pairs, limits.is_banded(pairs.len())).1 as f64
+            / firsts.clone().map(shape).sum::<f64>();
         let sums = |order: usize| match self.operators().map(Operators::recipe) {
             None => direct * shape(order),
             Some(set) => {

@@ -218,9 +218,12 @@ impl Recipe {
         self.estimates().get(band).map_or(0, |estimate| estimate.cost as u64)
     }
 
-    /// An estimate of the multiply-adds of the same transform in direct mode.
+    /// An estimate of the multiply-adds of the same transform without operators, by a recurrence for each
+    /// order. Large transforms in direct mode share those, and take fewer.
     pub fn direct_cost(&self) -> u64 {
-        Limits { basis: self.basis(), lmax: self.lmax(), mmax: self.mmax() }.cheapest(self.grid().pairs()).1
+        Limits { basis: self.basis(), lmax: self.lmax(), mmax: self.mmax() }
+            .cheapest(self.grid().pairs(), false)
+            .1
     }
 
     /// A rough estimate of the bytes of the set.

@@ -3,6 +3,7 @@
 mod accuracy;
 mod analysis;
 mod arrays;
+mod bands;
 mod derivatives;
 mod distributed;
 mod exact;

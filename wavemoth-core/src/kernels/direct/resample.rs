@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::geometry::grid::Pair;
 use crate::kernels::legendre::Basis;
 use crate::kernels::product::{Ahead, HEIGHT, Panel, each_row, read, width, write};
-use crate::kernels::ring_modes::{Row, Strip};
+use crate::kernels::ring_modes::{Row, Strip, Window};
 use crate::machine::precise::Double;
 use crate::machine::simd::{Block, LANES, Simd, Vector, dispatch, finish_streaming, prefetch};
 use crate::machine::workers::Workers;
@@ -107,16 +107,30 @@ impl Resampler {
         self.panels[first_pair / HEIGHT..].iter().map(|panel| panel.rows.start).min().unwrap_or(self.margin)
     }
 
-    /// Interpolates `rows[channel][row]` to the strip's pairs from `first_pair` on.
-    pub fn interpolate(&self, simd: Simd, rows: &mut [Row], first_pair: usize, strip: &mut Strip) {
-        reflect(simd, self, rows, strip, first_pair, false);
-        gather(simd, self, rows, first_pair, strip);
+    /// Interpolates `rows[channel][row]` to a window of the strip's pairs from `first_pair` on.
+    pub fn interpolate(
+        &self,
+        simd: Simd,
+        rows: &mut [Row],
+        first_pair: usize,
+        window: &Window,
+        strip: &mut Strip,
+    ) {
+        reflect(simd, self, rows, window, first_pair, false);
+        gather(simd, self, rows, first_pair, window, strip);
     }
 
     /// Adds the strip's pairs to the rows; the transpose of [`Self::interpolate`].
-    pub fn anterpolate(&self, simd: Simd, strip: &Strip, first_pair: usize, rows: &mut [Row]) {
-        scatter(simd, self, strip, first_pair, rows);
-        reflect(simd, self, rows, strip, first_pair, true);
+    pub fn anterpolate(
+        &self,
+        simd: Simd,
+        strip: &Strip,
+        window: &Window,
+        first_pair: usize,
+        rows: &mut [Row],
+    ) {
+        scatter(simd, self, strip, window, first_pair, rows);
+        reflect(simd, self, rows, window, first_pair, true);
     }
 
     /// The pairs and the matrix of each panel, from the one that has `first_pair`.
@@ -132,26 +146,26 @@ impl Resampler {
 
 dispatch!(
     /// Fills the margins from their mirror images, or with `transposed` adds them to those.
-    fn reflect = reflect_with(resampler: &Resampler, rows: &mut [Row], strip: &Strip, first_pair: usize, transposed: bool)
+    fn reflect = reflect_with(resampler: &Resampler, rows: &mut [Row], window: &Window, first_pair: usize, transposed: bool)
 );
 
 #[inline(always)]
 fn reflect_with<V: Vector>(
     resampler: &Resampler,
     rows: &mut [Row],
-    strip: &Strip,
+    window: &Window,
     first_pair: usize,
     transposed: bool,
 ) {
-    let (stride, margin, spin) = (rows.len() / strip.depth, resampler.margin, resampler.basis.spin);
+    let (stride, margin, spin) = (rows.len() / window.channels(), resampler.margin, resampler.basis.spin);
     let mut link = Link { rows, transposed };
     // Over a pole, a function changes by (-1)^(m+s).
     let parity: [f64; LANES] =
         std::array::from_fn(
-            |lane| if (strip.first_order + lane + spin).is_multiple_of(2) { 1.0 } else { -1.0 },
+            |lane| if (window.orders.start + lane + spin).is_multiple_of(2) { 1.0 } else { -1.0 },
         );
     let polar = margin.saturating_sub(resampler.first_row(first_pair));
-    for channel in 0..strip.depth {
+    for channel in 0..window.channels() {
         let (pole, equator) = (channel * stride + margin, (channel + 1) * stride - margin);
         for column in 0..4 {
             for step in 0..polar {
@@ -188,19 +202,28 @@ impl Link<'_> {
     }
 }
 
-dispatch!(fn gather = gather_with(resampler: &Resampler, rows: &[Row], first_pair: usize, strip: &mut Strip));
+dispatch!(fn gather = gather_with(resampler: &Resampler, rows: &[Row], first_pair: usize, window: &Window, strip: &mut Strip));
 
 #[inline(always)]
-fn gather_with<V: Vector>(resampler: &Resampler, rows: &[Row], first_pair: usize, strip: &mut Strip) {
+fn gather_with<V: Vector>(
+    resampler: &Resampler,
+    rows: &[Row],
+    first_pair: usize,
+    window: &Window,
+    strip: &mut Strip,
+) {
     #[inline(always)]
     fn run<V: Vector, const W: usize>(
         resampler: &Resampler,
         rows: &[Row],
         first_pair: usize,
+        window: &Window,
         strip: &mut Strip,
     ) {
         for (pairs, weights, next) in resampler.panels_from(first_pair) {
-            for (channel, rows) in rows.chunks_exact(rows.len() / strip.depth).enumerate() {
+            for (channel, rows) in
+                (strip.offset(window)..).zip(rows.chunks_exact(rows.len() / window.channels()))
+            {
                 let rows = &rows[weights.rows.clone()];
                 let ahead = Ahead { weights: next, rows: rows[rows.len() / 2 + HEIGHT..].as_ptr().cast() };
                 let panel = Panel::<f64, HEIGHT>::new(&weights.matrix, pairs.len(), rows.len(), ahead);
@@ -223,26 +246,33 @@ fn gather_with<V: Vector>(resampler: &Resampler, rows: &[Row], first_pair: usize
         finish_streaming();
     }
     if const { width::<V, f64>(HEIGHT) == 4 } {
-        run::<V, 4>(resampler, rows, first_pair, strip)
+        run::<V, 4>(resampler, rows, first_pair, window, strip)
     } else {
-        run::<V, 1>(resampler, rows, first_pair, strip)
+        run::<V, 1>(resampler, rows, first_pair, window, strip)
     }
 }
 
-dispatch!(fn scatter = scatter_with(resampler: &Resampler, strip: &Strip, first_pair: usize, rows: &mut [Row]));
+dispatch!(fn scatter = scatter_with(resampler: &Resampler, strip: &Strip, window: &Window, first_pair: usize, rows: &mut [Row]));
 
 #[inline(always)]
-fn scatter_with<V: Vector>(resampler: &Resampler, strip: &Strip, first_pair: usize, rows: &mut [Row]) {
+fn scatter_with<V: Vector>(
+    resampler: &Resampler,
+    strip: &Strip,
+    window: &Window,
+    first_pair: usize,
+    rows: &mut [Row],
+) {
     #[inline(always)]
     fn run<V: Vector, const W: usize>(
         resampler: &Resampler,
         strip: &Strip,
+        window: &Window,
         first_pair: usize,
         rows: &mut [Row],
     ) {
-        let stride = rows.len() / strip.depth;
+        let stride = rows.len() / window.channels();
         for (pairs, weights, next) in resampler.panels_from(first_pair) {
-            for (channel, rows) in rows.chunks_exact_mut(stride).enumerate() {
+            for (channel, rows) in (strip.offset(window)..).zip(rows.chunks_exact_mut(stride)) {
                 // Lines lie far apart, where no hardware prefetcher follows.
                 for pair in pairs.end..resampler.pairs.min(pairs.end + HEIGHT) {
                     strip
@@ -267,8 +297,8 @@ fn scatter_with<V: Vector>(resampler: &Resampler, strip: &Strip, first_pair: usi
         }
     }
     if const { width::<V, f64>(HEIGHT) == 4 } {
-        run::<V, 4>(resampler, strip, first_pair, rows)
+        run::<V, 4>(resampler, strip, window, first_pair, rows)
     } else {
-        run::<V, 1>(resampler, strip, first_pair, rows)
+        run::<V, 1>(resampler, strip, window, first_pair, rows)
     }
 }

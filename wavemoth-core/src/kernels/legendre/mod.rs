@@ -40,7 +40,7 @@ pub(crate) use recurrence::{Form, Steps};
 pub(crate) use start::Starts;
 pub(crate) use sums::sum;
 pub(crate) use sweep::{Sweep, Traffic};
-pub(crate) use terms::Terms;
+pub(crate) use terms::{Terms, from_families, to_families};
 pub(crate) use tile::{Latitude, Stepper, TILE, Tile};
 
 /// The functions of one spin.

@@ -103,7 +103,7 @@ impl Terms {
 
 /// The coefficients of the first and second family, `sign (E + iB)` and `-(E - iB)`, as (re, im).
 #[inline(always)]
-pub(super) fn to_families<V: Vector>(sign: f64, e: &[Block; 2], b: &[Block; 2]) -> [[V; 2]; 2] {
+pub(crate) fn to_families<V: Vector>(sign: f64, e: &[Block; 2], b: &[Block; 2]) -> [[V; 2]; 2] {
     let (e_re, e_im, b_re, b_im) = (V::load(&e[0]), V::load(&e[1]), V::load(&b[0]), V::load(&b[1]));
     let sign = V::splat(sign);
     [[sign * (e_re - b_im), sign * (e_im + b_re)], [-(e_re + b_im), b_re - e_im]]
@@ -111,7 +111,7 @@ pub(super) fn to_families<V: Vector>(sign: f64, e: &[Block; 2], b: &[Block; 2]) 
 
 /// The transpose of [`to_families`], which gives E and B.
 #[inline(always)]
-pub(super) fn from_families<V: Vector>(sign: f64, [plus, minus]: [[V; 2]; 2]) -> [[V; 2]; 2] {
+pub(crate) fn from_families<V: Vector>(sign: f64, [plus, minus]: [[V; 2]; 2]) -> [[V; 2]; 2] {
     let plus = [V::splat(sign) * plus[0], V::splat(sign) * plus[1]];
     [[plus[0] - minus[0], plus[1] - minus[1]], [plus[1] + minus[1], -(plus[0] + minus[0])]]
 }

@@ -55,6 +55,8 @@ fn direct_mode_agrees() {
     for spin in [0, 2] {
         assert_agrees(Plan::builder(Grid::healpix(20).unwrap(), 45).spin(spin), 1e-11, on_rings);
         assert_agrees(Plan::builder(Grid::fejer(201, 64).unwrap(), 200).mmax(20).spin(spin), 1e-11, on_rings);
+        // This many orders and rings are summed by bands.
+        assert_agrees(Plan::builder(Grid::fejer(257, 96).unwrap(), 256).mmax(42).spin(spin), 1e-11, on_rings);
     }
 }
 

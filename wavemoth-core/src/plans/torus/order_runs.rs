@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::{Engine, LegendreScratch, Steps, task_width};
+use crate::engine::{Engine, LegendreScratch, Steps};
 use crate::error::Result;
 use crate::kernels::arrays::{Arrays, Source, Target};
 use crate::kernels::legendre::{Input, Output};
@@ -23,11 +23,7 @@ pub(super) struct OrderRun {
 impl Engine {
     /// The orders in a run: whole tasks of the Legendre stage, and an even number of groups.
     pub(super) fn run_width(&self) -> usize {
-        self.task_width() * (1 + self.task_width() / LANES % 2)
-    }
-
-    fn task_width(&self) -> usize {
-        task_width(self.legendre.operators().map(|operators| operators.recipe().band_width()))
+        self.legendre.task_width() * (1 + self.legendre.task_width() / LANES % 2)
     }
 }
 
@@ -68,7 +64,7 @@ impl OrderRun {
         engine: &Engine,
         work: impl Fn(&mut Strip, &mut LegendreScratch) -> Result<()>,
     ) -> Result<()> {
-        let (Self { legendre, rows, starts, orders, depth }, width) = (self, engine.task_width());
+        let (Self { legendre, rows, starts, orders, depth }, width) = (self, engine.legendre.task_width());
         let mut modes = Ragged::new(rows.get(starts[starts.len() - 1] * *depth)?, starts, *depth);
         let strips = modes.strips((1..).map(|task| task * width / LANES));
         for (first_order, columns) in orders.clone().step_by(width).zip(strips) {
