@@ -22,8 +22,8 @@ DATA = Path(__file__).parent / "data"
 NSIDE = 1024
 # B modes up to l = 1000 draw on E modes up to three times that.
 LMAX, B_LMAX = 3000, 1000
-BAND_EDGES = np.arange(50, B_LMAX, 100)
-# Cosmic variance is about 1% in the first band, and less in the others.
+BIN_EDGES = np.arange(50, B_LMAX, 100)
+# Cosmic variance is about 1% in the first bin, and less in the others.
 ALLOWED = 0.03
 
 
@@ -77,7 +77,7 @@ def lens(sky: Array) -> Array:
 
 
 def bandpowers(dl: Array) -> Array:
-    return np.add.reduceat(dl[: BAND_EDGES[-1]], BAND_EDGES[:-1]) / np.diff(BAND_EDGES)
+    return np.add.reduceat(dl[: BIN_EDGES[-1]], BIN_EDGES[:-1]) / np.diff(BIN_EDGES)
 
 
 def draw_picture(path: str, e_and_b: Array, found: Array, expected: Array) -> None:
@@ -92,7 +92,7 @@ def draw_picture(path: str, e_and_b: Array, found: Array, expected: Array) -> No
         axis.set(title=f"{title} (ℓ ≤ {B_LMAX})", xlabel="degrees")  # noqa: RUF001
         figure.colorbar(image, label="µK")
     axes[2].plot(expected[: B_LMAX + 1], color="black", label="CAMB")
-    axes[2].plot((BAND_EDGES[:-1] + BAND_EDGES[1:]) / 2, found, "o", color="tab:red", label="this sky")
+    axes[2].plot((BIN_EDGES[:-1] + BIN_EDGES[1:]) / 2, found, "o", color="tab:red", label="this sky")
     axes[2].set(title="The spectrum of B", xlabel=r"$\ell$", ylabel=r"$D_\ell$ in µK²")
     axes[2].legend()
     figure.savefig(path, dpi=80)
@@ -107,7 +107,7 @@ def main() -> int:
     found = bandpowers(np.bincount(degrees(B_LMAX), power) / (2 * l + 1) * l * (l + 1) / (2 * np.pi))
     expected = spectra("lcdm.txt")[2]
     ratios = found / bandpowers(expected)
-    for first, end, ratio in zip(BAND_EDGES, BAND_EDGES[1:], ratios, strict=False):
+    for first, end, ratio in zip(BIN_EDGES, BIN_EDGES[1:], ratios, strict=False):
         print(f"l from {first} to {end - 1}: BB is {ratio:.3f} times CAMB's")
     if len(sys.argv) > 1:
         draw_picture(sys.argv[1], e_and_b, found, expected)

@@ -1,5 +1,9 @@
 #!/usr/bin/env python3
-"""Proves in a QEMU guest with two NUMA nodes that workers and operators end up together."""
+"""Proves in a QEMU guest with two NUMA nodes that workers and operators end up together.
+
+Four and eight nodes, and nodes without memory or CPUs, have only unit tests. Network file systems and full
+nodes are not tried.
+"""
 
 import argparse
 import json

@@ -1,4 +1,8 @@
 //! Whether to ask a mirror again after a failure, and when.
+//!
+//! What the user asked for is tried for ten minutes, or for one if the server has never answered. Other
+//! requests are repeated five times, as a damaged answer or an unknown host is at most. `auto` repeats a
+//! 5xx or a broken transfer twice, at once. A stated pause of over ten minutes is an error.
 
 use std::time::Duration;
 

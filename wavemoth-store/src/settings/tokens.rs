@@ -1,4 +1,7 @@
 //! Bearer tokens, each bound to the origin (scheme, host and port) that it was given for.
+//!
+//! A token follows no redirect out of its origin. In `[tokens]`, a bare host stands for the file's mirrors
+//! on it (the HTTPS ones, if any), or else for HTTPS on that host.
 
 use std::collections::BTreeMap;
 use std::fmt;

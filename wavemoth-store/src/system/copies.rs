@@ -2,6 +2,8 @@
 //!
 //! Whoever finds no copy announces a draft and then looks again, so that of two at least one sees
 //! the other. The draft of a process that dies goes with it, and another process starts afresh.
+//!
+//! Users never share a copy, since its owner could change it.
 
 use std::fs::File;
 use std::io::{self, Read};

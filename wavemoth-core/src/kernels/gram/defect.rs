@@ -11,6 +11,9 @@
 //! `c j` on the caps and `c nside` on the belt, with `c = 8 pi / (3 nside^2)`. That leaves one term at
 //! the pole and two at the kink. Each is known for every wave `f = exp(i k theta)`, and least squares
 //! finds the weights of evenly spaced nodes that give the same for all k up to 2 lmax.
+//!
+//! About 20 nodes at the pole and 30 at the kink reach 1e-13 at lmax = 2 nside, whatever the nside, order
+//! and spin, and three times as many at 3 nside - 1.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
@@ -57,20 +60,20 @@ impl Defect {
     /// For integrands that are products of two functions up to `lmax`.
     pub fn new(nside: usize, lmax: usize) -> Option<Self> {
         // Fewer degrees would only spread the nodes.
-        let (n, band) = (nside as f64, 2.0 * lmax.max(48) as f64);
-        let ratio = band / (2.0 * n);
+        let (n, limit) = (nside as f64, 2.0 * lmax.max(48) as f64);
+        let ratio = limit / (2.0 * n);
         if ratio > LARGEST_RATIO {
             return None;
         }
         // Closer nodes need to be fewer, until their weights grow.
-        let step = (0.3 * ratio - 0.1).clamp(0.4, 0.8) * PI / band;
+        let step = (0.3 * ratio - 0.1).clamp(0.4, 0.8) * PI / limit;
         let most = (28.0 + 40.0 * (ratio - 2.0).max(0.0)) as usize;
-        let sample = |index: usize| band * (FRAC_PI_2 * (index as f64 + 0.5) / (2 * most) as f64).cos();
+        let sample = |index: usize| limit * (FRAC_PI_2 * (index as f64 + 0.5) / (2 * most) as f64).cos();
         let waves: Vec<f64> = (0..2 * most).map(sample).collect();
-        let errors = wave_errors(n, band, &waves);
+        let errors = wave_errors(n, limit, &waves);
 
         // The sum over degrees of a function's square, which turns an area into an entry of the matrix.
-        let (area, at_pole, at_kink) = (8.0 * PI / (3.0 * n * n), band * band / (16.0 * PI), band / 20.0);
+        let (area, at_pole, at_kink) = (8.0 * PI / (3.0 * n * n), limit * limit / (16.0 * PI), limit / 20.0);
         let offset = |node: usize| (node as f64 + 0.5) * step;
         let fit = |part: usize, wave: fn(f64) -> f64, density: f64| {
             let column = |node| waves.iter().map(|k| wave(k * offset(node))).collect();
@@ -121,9 +124,9 @@ fn both_sides(count: usize) -> impl Iterator<Item = (usize, f64)> {
 
 /// For each k, in units of c: the error for `cos(k theta)` at the pole, and those for the cosine and
 /// the sine of `k (theta - kink)` at the kink.
-fn wave_errors(n: f64, band: f64, waves: &[f64]) -> Vec<[f64; 3]> {
+fn wave_errors(n: f64, limit: f64, waves: &[f64]) -> Vec<[f64; 3]> {
     const STEP: f64 = 0.125;
-    let end = 42.0 / (TAU - band * KINK_SPACING / n);
+    let end = 42.0 / (TAU - limit * KINK_SPACING / n);
     let mut errors = vec![[0.0; 3]; waves.len()];
     // The substitution makes the trapezoidal rule converge at both ends.
     let points = (-28..).map(|index| STEP * f64::from(index)).map(|t| (t, (t - (-t).exp()).exp()));

@@ -3,6 +3,10 @@
 //! The grid's symmetries leave only even degrees, orders that divide by 4, and the northern rings.
 //! `polynomials` gives each order a basis that is orthonormal on the rings. In it, ring weights are
 //! a plain sum. Pixel weights also undo the `aliases` of the short rings, a small system for `krylov`.
+//!
+//! Weights range from 0.2 to 1.8 at nside 8, and elsewhere from 0.75 to 1.2. At nside 2, 4 and 6, pixel
+//! weights are exact to one degree less than 3 nside. Ring weights are HEALPix's from nside 8 on, to 5e-10
+//! at nside 2048.
 
 mod aliases;
 mod krylov;

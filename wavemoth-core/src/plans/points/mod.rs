@@ -1,4 +1,7 @@
 //! Transforms at any points. `torus` has the method.
+//!
+//! Epsilon holds for a single mode at lmax, and white coefficients come out at about a fifth of it. The
+//! adjoint is the exact transpose at any epsilon.
 
 mod least_squares;
 mod locate;

@@ -131,7 +131,7 @@ impl Torus {
             let (sin, cos) = (PI * (line + shape.reach + 2) as f64 / rings as f64).min(FRAC_PI_2).sin_cos();
             Pair { cos: cos.into(), sin: sin.into(), rings: [None; 2] }
         };
-        let pairs: Vec<Pair> = (0..(shape.bands() + 1) * TILE).map(beyond).collect();
+        let pairs: Vec<Pair> = (0..(shape.tiers() + 1) * TILE).map(beyond).collect();
         let mut starts = vec![0];
         for (line, orders) in live_orders(&pairs, basis, lmax, mmax).into_iter().enumerate() {
             starts.push(starts[line] + orders.div_ceil(LANES));

@@ -1,8 +1,8 @@
 //! The fine grid, its tiles, and positions on it.
 //!
 //! Ring i lies at `theta = pi (i + 1/2) / rings`, and column j at `phi = 2 pi j / columns`. Each
-//! hemisphere counts its *rows* from `reach` rings beyond its own pole. A *band* is the rows of one tile,
-//! and a *belt* is a band in one hemisphere. A point belongs to the tile in which its window starts.
+//! hemisphere counts its *rows* from `reach` rings beyond its own pole. A *tier* is the rows of one tile,
+//! and a *belt* is a tier in one hemisphere. A point belongs to the tile in which its window starts.
 
 /// Positions are whole numbers with this many binary places of a cell. Rounding to them makes an error
 /// of 3e-14 at the band limit.
@@ -44,7 +44,7 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    pub(super) fn bands(&self) -> usize {
+    pub(super) fn tiers(&self) -> usize {
         self.rings / 2 / TILE + 1
     }
 

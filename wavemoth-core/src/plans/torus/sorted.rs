@@ -77,7 +77,7 @@ impl Sorted {
     /// Takes other points. If `locate` refuses one, the old ones stay.
     pub fn replace(&mut self, shape: &Shape, workers: &Workers, count: usize, locate: Locate) -> Result<()> {
         check_range("the number of points", count, 0, u32::MAX as usize)?;
-        let (belts, threads) = (2 * shape.bands(), (count / POINTS_PER_THREAD).clamp(1, workers.count()));
+        let (belts, threads) = (2 * shape.tiers(), (count / POINTS_PER_THREAD).clamp(1, workers.count()));
         let size = count.div_ceil(if threads == 1 { 1 } else { 4 * threads }).clamp(1, 1 << 21);
         let shares: Vec<_> = (0..count).step_by(size).map(|first| first..count.min(first + size)).collect();
         // Each share reports for itself, so that the first fault is always the one that is named.

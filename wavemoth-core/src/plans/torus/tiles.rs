@@ -12,9 +12,9 @@ use crate::kernels::arrays::{Arrays, Source, Target};
 use crate::machine::memory::Columns;
 use crate::machine::simd::{Block, Simd};
 
-/// Bands in the slab. Their windows reach into the rows of one more.
-pub(super) const BANDS: usize = 4;
-pub(super) const SLAB_ROWS: usize = (BANDS + 1) * TILE;
+/// Tiers in the slab. Their windows reach into the rows of one more.
+pub(super) const TIERS: usize = 4;
+pub(super) const SLAB_ROWS: usize = (TIERS + 1) * TILE;
 
 /// Scattered values that the adjoint reads at a time, so that their walks of the page table overlap.
 const READ: usize = 16 * BATCH;
@@ -51,9 +51,9 @@ impl Tiles<'_> {
         self.maps * 2 * self.shape.stride()
     }
 
-    pub fn count(&self, bands: &Range<usize>) -> usize {
-        let per_band = 2 * self.shape.tiles();
-        self.sorted.range(bands.start * per_band..bands.end * per_band).len()
+    pub fn count(&self, tiers: &Range<usize>) -> usize {
+        let per_tier = 2 * self.shape.tiles();
+        self.sorted.range(tiers.start * per_tier..tiers.end * per_tier).len()
     }
 
     /// For each row that a belt's windows reach, the slab's line of the first map.

@@ -62,7 +62,7 @@ impl Window {
         self.width / 2
     }
 
-    /// The Fourier transform, within the band.
+    /// The Fourier transform, up to the band limit.
     pub fn response(&self, cycles_per_cell: f64) -> f64 {
         let (beta, square) = (self.beta, (PI * self.width as f64 * cycles_per_cell).powi(2));
         let root = (beta * beta - square).sqrt();
@@ -130,7 +130,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_wave_in_the_band_is_interpolated_to_epsilon() {
+    fn every_wave_up_to_the_band_limit_is_interpolated_to_epsilon() {
         for epsilon in (12..=52).map(|quarters| 10_f64.powf(-0.25 * f64::from(quarters))) {
             let window = Window::new(epsilon);
             for cycles in (0..=10).map(|tenth| 0.05 * f64::from(tenth) / window.oversampling) {

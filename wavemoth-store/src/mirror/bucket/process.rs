@@ -1,4 +1,6 @@
 //! A profile's `credential_process`, which is split and run as AWS's own program does it: without a shell.
+//!
+//! It may prompt on the terminal, and runs again two minutes before its `Expiration`.
 
 use std::io::{self, IsTerminal};
 use std::process::{Command, Stdio};
