@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use wavemoth_core::{MAX_LMAX, MAX_NSIDE};
-use wavemoth_io::{Precision, Quantity, Remark, SpectrumOptions};
+use wavemoth_io::{Dtype, Quantity, Remark, SpectrumOptions};
 use wavemoth_store::Mode;
 
 #[derive(Args, Debug)]
@@ -49,8 +49,8 @@ pub struct TransformOptions {
     #[arg(long, value_name = "M", value_parser = degree())]
     pub mmax: Option<usize>,
     /// Precision of the output; that of the sums follows --tolerance
-    #[arg(long, value_name = "TYPE", default_value = "f64", value_parser = precision())]
-    pub dtype: Precision,
+    #[arg(long, value_name = "TYPE", default_value = "f64", value_parser = dtype())]
+    pub dtype: Dtype,
     #[command(flatten)]
     pub grid: GridOptions,
     #[command(flatten)]
@@ -184,9 +184,8 @@ pub fn count(most: u64) -> RangedU64ValueParser<usize> {
     (1..=most).into()
 }
 
-fn precision() -> impl TypedValueParser<Value = Precision> {
-    PossibleValuesParser::new(["f32", "f64"])
-        .map(|name| if name == "f32" { Precision::F32 } else { Precision::F64 })
+fn dtype() -> impl TypedValueParser<Value = Dtype> {
+    PossibleValuesParser::new(["f32", "f64"]).map(|name| if name == "f32" { Dtype::F32 } else { Dtype::F64 })
 }
 
 pub fn quantity() -> impl TypedValueParser<Value = Quantity> {

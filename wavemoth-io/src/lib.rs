@@ -26,50 +26,42 @@
 
 #![forbid(unsafe_code)]
 
+// Each floor uses only those before it: `base`; `disk`; `formats`; `field`; `map`; `alm`, `car`, `points` and
+// `spectrum`; `input` and `plot`.
 mod alm;
+mod base;
 mod car;
-mod compressed;
-mod error;
+mod disk;
 mod field;
-mod fits;
-mod flush;
+mod formats;
 mod input;
-mod limits;
 mod map;
-mod mask;
-mod npy;
-mod number;
-mod output;
-mod parallel;
 mod plot;
 mod points;
-mod positioned;
-mod remark;
-mod source;
 mod spectrum;
-mod spreadsheet;
-mod temporary;
-mod weights;
 
 pub use alm::{AlmFile, AlmReader, AlmWriter};
+pub use base::error::{Error, ErrorKind, Result};
+pub use base::mask::{PixelMask, UNSEEN};
+pub use base::number::{Dtype, Real};
+pub use base::remark::Remark;
 pub use car::{CarFile, CarGeometry, CarReader, CarRings, CarWriter};
-pub use error::{Error, ErrorKind, Result};
+pub use disk::compressed::Compression;
+pub use disk::output::{Output, PendingFile};
+pub use disk::temporary::discard_pending_files;
 pub use field::{Field, Role, Selection};
-pub use fits::Metadata;
+pub use formats::fits::Metadata;
+pub use formats::npy::{Element, NpyFile, NpyWriter};
 pub use input::{Input, OtherFile};
-pub use map::{Gaps, MapFile, MapReader, MapReport, MapWriter, Ordering};
-pub use mask::{PixelMask, UNSEEN};
-pub use npy::{Element, NpyFile, NpyWriter};
+pub use map::{Gaps, MapFile, MapReader, MapReport, MapWriter, Ordering, WeightsFile};
 pub use num_complex::Complex;
-pub use number::{Precision, Real};
-pub use output::{Output, PendingFile};
 pub use plot::{MollweidePlot, SpectrumPlot};
 pub use points::{AngleUnit, Points, PointsFrame, PointsOptions, ValuesWriter};
-pub use remark::Remark;
-pub use source::Compression;
 pub use spectrum::{
     Bandpower, Bandpowers, Pair, PixelWindowWriter, Quantity, Spectra, SpectrumFile, SpectrumOptions,
     SpectrumWriter, Window,
 };
-pub use temporary::discard_pending_files;
-pub use weights::WeightsFile;
+
+/// Another name for [`Dtype`].
+#[doc(no_inline)]
+pub use base::number::Dtype as Precision;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use wavemoth_core::{AlmLayout, Complex, Frame, PointsPlan, Rotation};
-use wavemoth_io::{AngleUnit, NpyWriter, Points, PointsFrame, PointsOptions, Precision, ValuesWriter};
+use wavemoth_io::{AngleUnit, Dtype, NpyWriter, Points, PointsFrame, PointsOptions, ValuesWriter};
 
 use super::sky::{Harmonics, Sky, frame_of, letter, plan_rings};
 use crate::data::{Extent, Fields, Format, MapOutput, Values, file_name};
@@ -96,7 +96,7 @@ impl Sample {
         fields.coordinates = frame.map(|frame| letter(frame).into()).or(fields.coordinates);
         let points = self.read_points(session, frame, &fields)?;
         let (count, output) = (points.theta.len(), session.output(&self.output));
-        let extent = Extent::real(fields.len(), count, Precision::F64);
+        let extent = Extent::real(fields.len(), count, Dtype::F64);
         output.preflight(Extent::real(fields.len(), count, options.dtype).bytes())?;
 
         let bytes = extent.bytes() + POINT_BYTES * count as u64 + SCRATCH_BYTES * layout.lmax().pow(2) as u64;

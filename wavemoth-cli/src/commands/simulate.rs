@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, value_parser};
 use wavemoth_core::sky::GaussianSky;
 use wavemoth_core::{Complex, Transform};
-use wavemoth_io::{Pair, Precision, Spectra, SpectrumFile};
+use wavemoth_io::{Dtype, Pair, Spectra, SpectrumFile};
 
 use super::beam::BeamOptions;
 use super::pixwin::PixelWindows;
@@ -93,7 +93,7 @@ impl Simulate {
         let first = self.first.unwrap_or(0);
         let outputs = (first..first + self.count).map(outputs_of).collect::<Result<Vec<_>>>()?;
         outputs[0].1.note_assumed_frame(session);
-        let (alm, map) = (Extent::complex(wanted.end, layout.len(), Precision::F64), outputs[0].1.extent());
+        let (alm, map) = (Extent::complex(wanted.end, layout.len(), Dtype::F64), outputs[0].1.extent());
         let workload = Workload::new(shape.clone(), layout.clone(), fields.spins());
         let grid = workload.grid_if_it_fits(session, alm.bytes() + map.bytes())?;
         MapOutput::preflight_all(outputs.iter().map(|(_, map, _)| map))?;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use wavemoth_core::{AlmLayout, Frame, Grid, Plan, PlanBuilder};
-use wavemoth_io::{Input, Metadata, Precision};
+use wavemoth_io::{Dtype, Input, Metadata};
 use wavemoth_store::Request;
 
 use crate::data::{AlmInput, Extent, Fields, Map, MapInput, Values, check_memory};
@@ -73,10 +73,10 @@ impl Sky {
         more_bytes: u64,
     ) -> Result<Harmonics> {
         let input = match self {
-            Self::Map(input) if options.dtype == Precision::F64 => input.in_f64(),
+            Self::Map(input) if options.dtype == Dtype::F64 => input.in_f64(),
             Self::Map(input) => input,
             Self::Coefficients(input) => {
-                let input = AlmInput { precision: Precision::F64, ..input };
+                let input = AlmInput { dtype: Dtype::F64, ..input };
                 check_memory(input.bytes(layout) + more_bytes)?;
                 return Ok(Harmonics {
                     alm: input.read(session, layout)?,
@@ -85,8 +85,7 @@ impl Sky {
                 });
             }
         };
-        let (fields, alm) =
-            (&input.fields, Extent::complex(input.fields.len(), layout.len(), Precision::F64));
+        let (fields, alm) = (&input.fields, Extent::complex(input.fields.len(), layout.len(), Dtype::F64));
         let workload = Workload::new(input.shape.clone(), layout.clone(), fields.spins());
         let quadrature = analysis.quadrature(&input.shape)?;
         let bytes = input.bytes()

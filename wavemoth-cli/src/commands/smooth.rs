@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
 use wavemoth_core::Transform;
-use wavemoth_io::{Input, Precision};
+use wavemoth_io::{Dtype, Input};
 
 use super::beam::BeamOptions;
 use crate::data::{Extent, Map, MapInput, MapOutput};
@@ -44,7 +44,7 @@ impl Smooth {
             &options.grid,
             options.lmax,
         )?;
-        if options.dtype == Precision::F64 {
+        if options.dtype == Dtype::F64 {
             // The result takes the input's place in memory.
             input = input.in_f64();
         }
@@ -54,7 +54,7 @@ impl Smooth {
             .with_picture(session, self.picture.png.clone());
         output.note_assumed_frame(session);
         let beam = self.beam.read(session, fields, &input.shape, layout.lmax())?;
-        let alm = Extent::complex(fields.len(), layout.len(), Precision::F64);
+        let alm = Extent::complex(fields.len(), layout.len(), Dtype::F64);
         let workload = Workload::new(input.shape.clone(), layout.clone(), fields.spins());
         let quadrature = analysis.quadrature(&input.shape)?;
         let more_bytes = analysis.bytes(&workload) + quadrature.bytes(&input.shape);

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use wavemoth_core::{AlmLayout, Complex, Grid, sky};
-use wavemoth_io::{Metadata, Pair, Precision, Quantity, Role, Spectra, SpectrumWriter};
+use wavemoth_io::{Dtype, Metadata, Pair, Quantity, Role, Spectra, SpectrumWriter};
 
 use super::mask::{Mask, MaskOptions};
 use super::pixwin::PixelWindows;
@@ -119,7 +119,7 @@ impl Spectrum {
                 || input.read(session),
             )?;
             sky_fraction = self.mask.apply(session, mask.as_ref(), grid, input, &mut map)?;
-            let mut alm = Extent::complex(input.fields.len(), layout.len(), Precision::F64).allocate()?;
+            let mut alm = Extent::complex(input.fields.len(), layout.len(), Dtype::F64).allocate()?;
             let factors = quadrature.factors(session, &input.shape)?;
             let transform = self.analysis.transform(&self.transform.operators, factors.weights(), false);
             let reports = plans.apply(transform, &input.fields, &map.values, &mut alm)?;
@@ -206,7 +206,7 @@ impl Spectrum {
         layout: &AlmLayout,
     ) -> Result<Vec<Job>> {
         let alm_bytes = |sky: &Sky| match sky {
-            Sky::Map(input) => Extent::complex(input.fields.len(), layout.len(), Precision::F64).bytes(),
+            Sky::Map(input) => Extent::complex(input.fields.len(), layout.len(), Dtype::F64).bytes(),
             Sky::Coefficients(input) => input.bytes(layout),
         };
         let shared = skies.iter().map(alm_bytes).sum::<u64>() + mask.map_or(0, Mask::bytes);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use wavemoth_core::Transform;
-use wavemoth_io::{Input, Precision};
+use wavemoth_io::{Dtype, Input};
 
 use super::pixwin::PixelWindows;
 use crate::data::{AlmInput, Fields, GridShape, Map, MapOutput, output_for_input};
@@ -110,7 +110,7 @@ impl Synth {
         let open = |path: &PathBuf| self.open(session, path);
         let mut inputs = self.inputs.iter().map(open).collect::<Result<Vec<_>>>()?;
         // A product in f32 would be rounded once more.
-        inputs.iter_mut().filter(|_| self.pixwin).for_each(|input| input.precision = Precision::F64);
+        inputs.iter_mut().filter(|_| self.pixwin).for_each(|input| input.dtype = Dtype::F64);
         let lmax = inputs.iter().map(|input| input.own.lmax()).max();
         let layout = options.layout(lmax, inputs.iter().map(AlmInput::mmax).max())?;
         let shape = options.grid.for_lmax(layout.lmax())?;

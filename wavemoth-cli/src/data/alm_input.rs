@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use wavemoth_core::{AlmLayout, Complex};
-use wavemoth_io::{AlmFile, Input, NpyFile, Precision, Remark, Selection};
+use wavemoth_io::{AlmFile, Dtype, Input, NpyFile, Remark, Selection};
 
-use super::npy_rows::{HARMONIC, NpyRows, exact_precision};
+use super::npy_rows::{HARMONIC, NpyRows, exact_dtype};
 use super::{Extent, Fields, Values, typed};
 use crate::failure::{Result, failed};
 use crate::options::FieldOptions;
@@ -17,7 +17,7 @@ pub struct AlmInput {
     /// What the file holds.
     pub own: AlmLayout,
     pub fields: Fields,
-    pub precision: Precision,
+    pub dtype: Dtype,
 }
 
 pub enum AlmSource {
@@ -39,12 +39,12 @@ impl AlmInput {
                 let reader = file.select(&selection)?;
                 let own = AlmLayout::new(reader.lmax(), reader.mmax())
                     .map_err(|error| failed!("{}: {error}", file.path().display()))?;
-                let precision = exact_precision(reader.fields().iter().map(|field| field.stored_as()));
+                let dtype = exact_dtype(reader.fields().iter().map(|field| field.stored_as()));
                 let fields =
                     Fields::new(reader.fields().into_iter().map(Into::into).collect(), file.coordinates());
                 let fields =
                     fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
-                Ok(Self { source: AlmSource::Fits(file.into(), selection), own, fields, precision })
+                Ok(Self { source: AlmSource::Fits(file.into(), selection), own, fields, dtype })
             }
             Input::Array(file) if file.is_complex() => {
                 NpyRows::check_filled(&file)?;
@@ -57,7 +57,7 @@ impl AlmInput {
                 ));
                 let (rows, fields) =
                     NpyRows::new(file.threads(session.threads()), 1, HARMONIC, options, &session.console)?;
-                Ok(Self { own, fields, precision: rows.precision(), source: AlmSource::Npy(rows.into()) })
+                Ok(Self { own, fields, dtype: rows.dtype(), source: AlmSource::Npy(rows.into()) })
             }
             Input::Array(_) => Err(input
                 .wrong_kind("coefficients")
@@ -79,7 +79,7 @@ impl AlmInput {
     }
 
     fn extent(&self, fields: usize, layout: &AlmLayout) -> Extent {
-        Extent::complex(fields, layout.len(), self.precision)
+        Extent::complex(fields, layout.len(), self.dtype)
     }
 
     /// The memory that reading into `layout` takes.

@@ -3,11 +3,9 @@
 use std::path::Path;
 
 use wavemoth_core::MAX_NSIDE;
-use wavemoth_io::{
-    CarFile, Gaps, Input, MapFile, MapReader, Ordering, PixelMask, Precision, Remark, Selection,
-};
+use wavemoth_io::{CarFile, Dtype, Gaps, Input, MapFile, MapReader, Ordering, PixelMask, Remark, Selection};
 
-use super::npy_rows::{NpyRows, STOKES, exact_precision};
+use super::npy_rows::{NpyRows, STOKES, exact_dtype};
 use super::{Extent, Fields, GridShape, Values, typed};
 use crate::failure::{Result, failed, usage};
 use crate::options::{FieldOptions, GridOptions};
@@ -31,7 +29,7 @@ pub struct MapInput {
     pub source: MapSource,
     pub shape: GridShape,
     pub fields: Fields,
-    pub precision: Precision,
+    pub dtype: Dtype,
     /// How missing pixels count, if the file is finer or coarser than `shape`.
     averaging: Option<Gaps>,
 }
@@ -96,11 +94,11 @@ impl MapInput {
                 let (rows, fields) = NpyRows::new(file, own_axes, STOKES, options, &session.console)?;
                 let is_finer = matches!(shape, GridShape::Healpix { .. })
                     && rows.file.shape().last() != Some(&shape.pixels());
-                let precision = if is_finer { Precision::F64 } else { rows.precision() };
+                let dtype = if is_finer { Dtype::F64 } else { rows.dtype() };
                 Ok(Self {
                     shape,
                     fields,
-                    precision,
+                    dtype,
                     averaging: is_finer.then_some(Gaps::Skip),
                     source: MapSource::Npy(NpyRows { is_closed, ..rows }.into()),
                 })
@@ -138,15 +136,12 @@ impl MapInput {
             return Err(usage!("{}: its header says RING order; leave out --nest", file.path().display()));
         }
         let (chosen, averaging) = (reader.fields(), (nside != own).then_some(Gaps::Skip));
-        let precision = if nside < own {
-            Precision::F64
-        } else {
-            exact_precision(chosen.iter().map(|field| field.stored_as()))
-        };
+        let dtype =
+            if nside < own { Dtype::F64 } else { exact_dtype(chosen.iter().map(|field| field.stored_as())) };
         let fields = Fields::of_map(chosen, file.coordinates());
         let fields = fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
         let selection = selection.with_u_at(fields.positions_of_u());
-        Ok(Self { source: MapSource::Fits(file.into(), selection), shape, fields, precision, averaging })
+        Ok(Self { source: MapSource::Fits(file.into(), selection), shape, fields, dtype, averaging })
     }
 
     fn from_car(
@@ -161,11 +156,11 @@ impl MapInput {
         let selection = options.selection(&held, file.header_value("SPIN"));
         let reader = file.select(&selection)?;
         let (shape, chosen) = (grid.for_car_file(file.path(), reader.geometry())?, reader.fields());
-        let precision = exact_precision(chosen.iter().map(|field| field.stored_as()));
+        let dtype = exact_dtype(chosen.iter().map(|field| field.stored_as()));
         let fields = Fields::of_map(chosen, file.coordinates());
         let fields = fields.pair_up(options, file.header_value("SPIN"), file.path(), &session.console)?;
         let selection = selection.with_u_at(fields.positions_of_u());
-        Ok(Self { source: MapSource::Car(file.into(), selection), shape, fields, precision, averaging: None })
+        Ok(Self { source: MapSource::Car(file.into(), selection), shape, fields, dtype, averaging: None })
     }
 
     /// Lets missing pixels count as zero in an average, as they do in a mask that is not averaged.
@@ -196,7 +191,7 @@ impl MapInput {
 
     /// Reads in f64 whatever the file holds, for values that are to be changed in place.
     pub fn in_f64(self) -> Self {
-        Self { precision: Precision::F64, ..self }
+        Self { dtype: Dtype::F64, ..self }
     }
 
     pub fn path(&self) -> &Path {
@@ -208,12 +203,12 @@ impl MapInput {
     }
 
     pub fn extent(&self) -> Extent {
-        Extent::real(self.fields.len(), self.shape.pixels(), self.precision)
+        Extent::real(self.fields.len(), self.shape.pixels(), self.dtype)
     }
 
     /// That of all the fields in an array, as it holds them.
     fn whole_extent(&self, rows: &NpyRows) -> Extent {
-        Extent::real(rows.held, rows.file.value_count() as usize / rows.held, self.precision)
+        Extent::real(rows.held, rows.file.value_count() as usize / rows.held, self.dtype)
     }
 
     /// The memory that reading takes, with a bit for each pixel that could be missing.

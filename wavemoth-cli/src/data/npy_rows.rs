@@ -1,6 +1,6 @@
 //! The fields of a `.npy` array, of which its shape is all that tells.
 
-use wavemoth_io::{NpyFile, Precision, Role, SpectrumFile};
+use wavemoth_io::{Dtype, NpyFile, Role, SpectrumFile};
 
 use super::fields::{Field, Fields};
 use crate::console::Console;
@@ -90,8 +90,8 @@ impl NpyRows {
         self.chosen.iter().copied().eq(0..self.held) && !self.is_closed
     }
 
-    pub fn precision(&self) -> Precision {
-        exact_precision([self.file.stored_as().as_str()])
+    pub fn dtype(&self) -> Dtype {
+        exact_dtype([self.file.stored_as().as_str()])
     }
 }
 
@@ -116,7 +116,7 @@ pub fn array_as_spectra(
 }
 
 /// The least precision that holds numbers of these types exactly.
-pub fn exact_precision<'a>(stored_as: impl IntoIterator<Item = &'a str>) -> Precision {
+pub fn exact_dtype<'a>(stored_as: impl IntoIterator<Item = &'a str>) -> Dtype {
     let is_single = |name| matches!(name, "f32" | "complex f32" | "bool");
-    if stored_as.into_iter().all(is_single) { Precision::F32 } else { Precision::F64 }
+    if stored_as.into_iter().all(is_single) { Dtype::F32 } else { Dtype::F64 }
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use wavemoth_core::{AlmLayout, Complex, Grid};
 use wavemoth_io::{
-    AlmWriter, CarWriter, MapWriter, Metadata, MollweidePlot, NpyWriter, Ordering, Output, Precision,
+    AlmWriter, CarWriter, Dtype, MapWriter, Metadata, MollweidePlot, NpyWriter, Ordering, Output,
 };
 
 use super::names::split_ending;
@@ -18,7 +18,7 @@ pub struct MapOutput {
     picture: Option<Output>,
     format: Format,
     pub shape: GridShape,
-    precision: Precision,
+    dtype: Dtype,
 }
 
 impl MapOutput {
@@ -29,7 +29,7 @@ impl MapOutput {
         path: &Path,
         shape: &GridShape,
         fields: Fields,
-        precision: Precision,
+        dtype: Dtype,
     ) -> Result<Self> {
         let format = Format::of(path, "a map", Format::Npy)?;
         let refuse =
@@ -46,14 +46,7 @@ impl MapOutput {
             }
             _ => {}
         }
-        Ok(Self {
-            output: session.output(path),
-            fields,
-            picture: None,
-            format,
-            shape: shape.clone(),
-            precision,
-        })
+        Ok(Self { output: session.output(path), fields, picture: None, format, shape: shape.clone(), dtype })
     }
 
     /// `png` is `--png`, with or without a name.
@@ -78,22 +71,19 @@ impl MapOutput {
     }
 
     pub fn extent(&self) -> Extent {
-        Extent::real(self.fields.len(), self.shape.pixels(), self.precision)
+        Extent::real(self.fields.len(), self.shape.pixels(), self.dtype)
     }
 
     /// A file can hold less of the sphere than memory does.
     fn stored_extent(&self) -> Extent {
         let GridShape::Car(geometry) = &self.shape else { return self.extent() };
-        Extent::real(self.fields.len(), geometry.image_size().iter().product(), self.precision)
+        Extent::real(self.fields.len(), geometry.image_size().iter().product(), self.dtype)
     }
 
     /// If the output is a FITS image.
     pub fn car_writer(&self) -> Option<CarWriter<'static>> {
         let geometry = self.shape.as_image().filter(|_| self.format == Format::Fits)?;
-        Some(
-            CarWriter::new(geometry, self.fields.list.iter().map(|field| &field.name))
-                .precision(self.precision),
-        )
+        Some(CarWriter::new(geometry, self.fields.list.iter().map(|field| &field.name)).precision(self.dtype))
     }
 
     /// If the output is a FITS table.
@@ -104,11 +94,11 @@ impl MapOutput {
         let writer = MapWriter::new(nside, self.fields.len())
             .names(self.fields.list.iter().map(|field| &field.name))
             .ordering(if nested { Ordering::Nested } else { Ordering::Ring });
-        Some(writer.precision(self.precision).metadata(self.fields.record(metadata)))
+        Some(writer.precision(self.dtype).metadata(self.fields.record(metadata)))
     }
 
     pub fn npy_writer(&self) -> NpyWriter<'static> {
-        NpyWriter::new(&[self.fields.axes.clone(), self.shape.axes()].concat()).precision(self.precision)
+        NpyWriter::new(&[self.fields.axes.clone(), self.shape.axes()].concat()).precision(self.dtype)
     }
 
     /// Checks that each could be written now, and that all of them fit on the disk together.
@@ -166,7 +156,7 @@ pub struct AlmOutput {
     pub fields: Fields,
     format: Format,
     pub layout: AlmLayout,
-    precision: Precision,
+    dtype: Dtype,
 }
 
 impl AlmOutput {
@@ -176,15 +166,15 @@ impl AlmOutput {
         path: &Path,
         layout: &AlmLayout,
         fields: &Fields,
-        precision: Precision,
+        dtype: Dtype,
     ) -> Result<Self> {
         let (format, fields) =
             (Format::of(path, "coefficients", Format::Npy)?, fields.renamed(["T", "E", "B"]));
-        Ok(Self { output: session.output(path), fields, format, layout: layout.clone(), precision })
+        Ok(Self { output: session.output(path), fields, format, layout: layout.clone(), dtype })
     }
 
     pub fn extent(&self) -> Extent {
-        Extent::complex(self.fields.len(), self.layout.len(), self.precision)
+        Extent::complex(self.fields.len(), self.layout.len(), self.dtype)
     }
 
     /// `None` if the output is an array.
@@ -192,11 +182,11 @@ impl AlmOutput {
         let writer = AlmWriter::new(self.layout.lmax(), self.layout.orders().end - 1, self.fields.len())
             .names(self.fields.list.iter().map(|field| &field.name));
         (self.format == Format::Fits)
-            .then(|| writer.precision(self.precision).metadata(self.fields.record(metadata)))
+            .then(|| writer.precision(self.dtype).metadata(self.fields.record(metadata)))
     }
 
     pub fn npy_writer(&self) -> NpyWriter<'static> {
-        NpyWriter::new(&[&self.fields.axes[..], &[self.layout.len()]].concat()).precision(self.precision)
+        NpyWriter::new(&[&self.fields.axes[..], &[self.layout.len()]].concat()).precision(self.dtype)
     }
 
     /// Checks that the file could be written now.

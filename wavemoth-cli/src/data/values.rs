@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 use wavemoth_core::{ArrayMut, ArrayRef, Complex, FieldShape, Pages, nested_to_ring, ring_to_nested};
-use wavemoth_io::Precision;
+use wavemoth_io::Dtype;
 use wavemoth_store::{available_memory, format_size};
 
 use crate::failure::{Result, failed};
@@ -12,7 +12,7 @@ use crate::failure::{Result, failed};
 /// Evaluates `$body` with `$real` as the type of the numbers in `$values`.
 macro_rules! typed {
     ($values:expr => $real:ident, $body:expr) => {
-        if $values.precision() == wavemoth_io::Precision::F32 {
+        if $values.dtype() == wavemoth_io::Dtype::F32 {
             type $real = f32;
             $body
         } else {
@@ -29,20 +29,16 @@ pub(crate) use typed;
 pub struct Extent {
     rows: usize,
     row_bytes: usize,
-    precision: Precision,
+    dtype: Dtype,
 }
 
 impl Extent {
-    pub fn real(rows: usize, length: usize, precision: Precision) -> Self {
-        Self {
-            rows,
-            row_bytes: length.saturating_mul(if precision == Precision::F32 { 4 } else { 8 }),
-            precision,
-        }
+    pub fn real(rows: usize, length: usize, dtype: Dtype) -> Self {
+        Self { rows, row_bytes: length.saturating_mul(if dtype == Dtype::F32 { 4 } else { 8 }), dtype }
     }
 
-    pub fn complex(rows: usize, length: usize, precision: Precision) -> Self {
-        Self::real(rows, 2 * length, precision)
+    pub fn complex(rows: usize, length: usize, dtype: Dtype) -> Self {
+        Self::real(rows, 2 * length, dtype)
     }
 
     /// Capped far above any memory, so that sums of sizes cannot overflow.
@@ -69,8 +65,8 @@ impl Values {
         self.extent
     }
 
-    pub fn precision(&self) -> Precision {
-        self.extent.precision
+    pub fn dtype(&self) -> Dtype {
+        self.extent.dtype
     }
 
     /// Hides this many of the first rows, until the next call.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use wavemoth_core::{AlmLayout, Communicator, Real};
-use wavemoth_io::Precision;
+use wavemoth_io::Dtype;
 use wavemoth_mpi::{RankPlan, Ranks};
 
 use crate::data::{Extent, Values, typed};
@@ -21,23 +21,18 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn of_map(plan: &RankPlan, rows: usize, precision: Precision) -> Result<Self> {
-        Self::new(0..rows, plan.pixel_ranges(), precision)
+    pub fn of_map(plan: &RankPlan, rows: usize, dtype: Dtype) -> Result<Self> {
+        Self::new(0..rows, plan.pixel_ranges(), dtype)
     }
 
-    pub fn of_alm(
-        plan: &RankPlan,
-        whole: &AlmLayout,
-        rows: Range<usize>,
-        precision: Precision,
-    ) -> Result<Self> {
+    pub fn of_alm(plan: &RankPlan, whole: &AlmLayout, rows: Range<usize>, dtype: Dtype) -> Result<Self> {
         let (own, order) = (plan.layout(), plan.layout().orders().start);
         let start = whole.index(order, order).unwrap_or(whole.len());
-        Self::new(rows, std::iter::once(2 * start..2 * (start + own.len())).collect(), precision)
+        Self::new(rows, std::iter::once(2 * start..2 * (start + own.len())).collect(), dtype)
     }
 
-    fn new(rows: Range<usize>, ranges: Vec<Range<usize>>, precision: Precision) -> Result<Self> {
-        let values = Extent::real(rows.len(), ranges.iter().map(Range::len).sum(), precision).allocate()?;
+    fn new(rows: Range<usize>, ranges: Vec<Range<usize>>, dtype: Dtype) -> Result<Self> {
+        let values = Extent::real(rows.len(), ranges.iter().map(Range::len).sum(), dtype).allocate()?;
         Ok(Self { rows, ranges, values })
     }
 

@@ -37,7 +37,7 @@ impl MapInput {
 impl Rank<'_> {
     /// One part for each run of fields with one spin.
     pub fn read_alm(&self, input: &AlmInput, layout: &AlmLayout, plans: &RankPlans) -> Result<Vec<Part>> {
-        let part = |(spin, rows)| Part::of_alm(plans.of_spin(spin), layout, rows, input.precision);
+        let part = |(spin, rows)| Part::of_alm(plans.of_spin(spin), layout, rows, input.dtype);
         let mut parts: Vec<Part> = self.ranks.agree(input.fields.groups().map(part).collect())?;
         let mut groups = input.fields.groups().zip(&mut parts);
         let own = match &input.source {
@@ -69,7 +69,7 @@ impl Rank<'_> {
     }
 
     pub fn read_map(&self, input: &MapInput, plans: &RankPlans) -> Result<Part> {
-        let mut part = self.ranks.agree(Part::of_map(plans.any(), input.fields.len(), input.precision))?;
+        let mut part = self.ranks.agree(Part::of_map(plans.any(), input.fields.len(), input.dtype))?;
         let missing = match &input.source {
             MapSource::Fits(file, selection) if input.has_parts() => {
                 self.read_fits_map(file, selection, &mut part)

@@ -1,10 +1,12 @@
 //! What a coefficient file holds.
 
-use super::{AlmReader, Extent, degree_and_order};
-use crate::error::{Fallible, Result, fault};
-use crate::fits::{Fits, Table};
-use crate::source::{ReadBuffer, Source};
-use crate::{Compression, Field, Input, Remark, Role, Selection};
+use super::{Extent, degree_and_order};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::disk::compressed::Compression;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::field::{Field, Role};
+use crate::formats::fits::{Fits, Table};
 use std::path::Path;
 
 /// Tables up to this length are searched for their extent even if they look complete.
@@ -31,14 +33,6 @@ pub(super) struct Place {
 }
 
 impl AlmFile {
-    /// Opens a file that must hold coefficients.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        match Input::open(path)? {
-            Input::Coefficients(file) => Ok(file),
-            other => Err(other.wrong_kind("spherical harmonic coefficients")),
-        }
-    }
-
     /// Whether `table` starts with three columns that could be index, real and imaginary part.
     pub(crate) fn could_be_in(table: &Table) -> bool {
         matches!(&table.columns[..], [index, real, imaginary, ..]
@@ -125,14 +119,6 @@ impl AlmFile {
     /// What was assumed in reading the headers.
     pub fn remarks(&self) -> &[Remark] {
         &self.remarks
-    }
-
-    /// Chooses the fields to read.
-    pub fn select(&self, selection: &Selection) -> Result<AlmReader<'_>> {
-        let chosen = selection
-            .resolve(&self.fields, [Role::E, Role::B])
-            .map_err(|fault| fault.in_file(self.path()))?;
-        Ok(AlmReader::new(self, chosen))
     }
 
     pub(super) fn extent_of(&self, fields: impl Iterator<Item = usize>) -> Extent {

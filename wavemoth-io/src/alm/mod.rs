@@ -11,8 +11,8 @@ pub use describe::AlmFile;
 pub use read::AlmReader;
 pub use write::AlmWriter;
 
-use crate::error::{Fallible, fault};
-use crate::limits::MAX_LMAX;
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_LMAX;
 
 /// The largest degree and order of a set of coefficients.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,13 +2,14 @@
 
 use super::describe::Place;
 use super::{AlmFile, Extent, degree_and_order, index_of};
-use crate::error::{Fallible, Fault, Result, check_length, fault, in_file};
-use crate::field::fields_used;
-use crate::fits::Table;
-use crate::number::{is_finite_as, zeros};
-use crate::parallel::{self, lock};
-use crate::source::{ReadBuffer, Source};
-use crate::{Field, PixelMask, Real, Remark};
+use crate::base::error::{Fallible, Fault, Result, check_length, fault, in_file};
+use crate::base::mask::PixelMask;
+use crate::base::number::{Real, is_finite_as, zeros};
+use crate::base::parallel::{self, lock};
+use crate::base::remark::Remark;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::field::{Field, Role, Selection, fields_used};
+use crate::formats::fits::Table;
 use bytemuck::Zeroable;
 use num_complex::Complex;
 use std::sync::Mutex;
@@ -50,8 +51,18 @@ impl Rows {
     }
 }
 
+impl AlmFile {
+    /// Chooses the fields to read.
+    pub fn select(&self, selection: &Selection) -> Result<AlmReader<'_>> {
+        let chosen = selection
+            .resolve(&self.fields, [Role::E, Role::B])
+            .map_err(|fault| fault.in_file(self.path()))?;
+        Ok(AlmReader::new(self, chosen))
+    }
+}
+
 impl<'a> AlmReader<'a> {
-    pub(super) fn new(file: &'a AlmFile, chosen: Vec<usize>) -> Self {
+    fn new(file: &'a AlmFile, chosen: Vec<usize>) -> Self {
         let own = file.extent_of(chosen.iter().copied());
         Self { file, chosen, own, extent: own, orders: None, threads: 1 }
     }

@@ -1,12 +1,12 @@
 //! Writes coefficients in m-major order, one binary table for each field.
 
 use super::{Extent, index_of};
-use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::fits::{Cards, NewColumn, TableLayout, begin_file, lay_out};
-use crate::number::ByteOrder;
-use crate::output::write_part;
-use crate::positioned::write_at;
-use crate::{Metadata, Output, PendingFile, Precision, Real, parallel};
+use crate::base::error::{Fallible, Result, check_length, fault, in_file};
+use crate::base::number::{ByteOrder, Dtype, Real};
+use crate::base::parallel;
+use crate::disk::output::{Output, PendingFile, write_part};
+use crate::disk::positioned::write_at;
+use crate::formats::fits::{Cards, Metadata, NewColumn, TableLayout, begin_file, lay_out};
 use num_complex::Complex;
 use std::fs::File;
 use std::ops::Range;
@@ -21,7 +21,7 @@ pub struct AlmWriter {
     extent: Extent,
     fields: usize,
     names: Option<Vec<String>>,
-    precision: Precision,
+    dtype: Dtype,
     metadata: Metadata,
     threads: usize,
 }
@@ -34,7 +34,7 @@ impl AlmWriter {
             extent: Extent { lmax, mmax },
             fields,
             names: None,
-            precision: Precision::F64,
+            dtype: Dtype::F64,
             metadata: Metadata::new(),
             threads: 1,
         }
@@ -47,8 +47,8 @@ impl AlmWriter {
     }
 
     /// Sets the width of the numbers in the file, whatever it is in memory.
-    pub fn precision(mut self, precision: Precision) -> Self {
-        self.precision = precision;
+    pub fn precision(mut self, dtype: Dtype) -> Self {
+        self.dtype = dtype;
         self
     }
 
@@ -107,7 +107,7 @@ impl AlmWriter {
     }
 
     fn row_bytes(&self) -> usize {
-        self.index_bytes() + 2 * self.precision.bytes()
+        self.index_bytes() + 2 * self.dtype.bytes()
     }
 
     fn layout(&self) -> Fallible<TableLayout> {
@@ -136,8 +136,8 @@ impl AlmWriter {
         let index_code = if self.index_bytes() == 4 { 'J' } else { 'K' };
         let part = |name| NewColumn {
             name,
-            code: self.precision.fits_code(),
-            bytes: self.precision.bytes(),
+            code: self.dtype.fits_code(),
+            bytes: self.dtype.bytes(),
             unit: self.metadata.unit.as_deref(),
         };
         let index =
@@ -180,11 +180,11 @@ impl AlmWriter {
                 }
             }
             let (real, imaginary) = (values.iter().map(|a| a.re.into()), values.iter().map(|a| a.im.into()));
-            self.precision.encode(ByteOrder::Big, real, &mut bytes[index_bytes..], row_bytes)?;
-            self.precision.encode(
+            self.dtype.encode(ByteOrder::Big, real, &mut bytes[index_bytes..], row_bytes)?;
+            self.dtype.encode(
                 ByteOrder::Big,
                 imaginary,
-                &mut bytes[index_bytes + self.precision.bytes()..],
+                &mut bytes[index_bytes + self.dtype.bytes()..],
                 row_bytes,
             )?;
             Ok(write_at(file, start + self.extent.start_of(order) * row_bytes as u64, bytes)?)

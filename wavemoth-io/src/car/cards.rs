@@ -2,9 +2,9 @@
 
 use super::CarGeometry;
 use super::geometry::Axis;
-use crate::Remark;
-use crate::error::Fallible;
-use crate::fits::{Cards, Header};
+use crate::base::error::Fallible;
+use crate::base::remark::Remark;
+use crate::formats::fits::{Cards, Header};
 
 /// For each coordinate system: its letter, and the types of its axes.
 const SYSTEMS: [(&str, [&str; 2]); 3] =

@@ -1,10 +1,10 @@
 //! One image of a CAR file: its planes, and where their values lie.
 
 use super::cards::{Placement, coordinates_of, has_axes, placement_of};
-use crate::error::{Fallible, fault};
-use crate::field::{Convention, Stack, weighting};
-use crate::fits::{Fits, Image};
-use crate::{Field, Remark, Role};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::field::{Convention, Field, Role, Stack, weighting};
+use crate::formats::fits::{Fits, Image};
 
 const MOST_PLANES: u64 = 1 << 16;
 

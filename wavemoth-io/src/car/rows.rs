@@ -2,13 +2,12 @@
 
 use super::CarGeometry;
 use super::cards::Placement;
-use crate::error::{Fallible, fault};
-use crate::fits::{Image, ImageReader};
-use crate::mask::PixelRule;
-use crate::number::zeros;
-use crate::parallel::{self, lock};
-use crate::source::Source;
-use crate::{PixelMask, Real};
+use crate::base::error::{Fallible, fault};
+use crate::base::mask::{PixelMask, PixelRule};
+use crate::base::number::{Real, zeros};
+use crate::base::parallel::{self, lock};
+use crate::disk::source::Source;
+use crate::formats::fits::{Image, ImageReader};
 use std::sync::Mutex;
 
 /// The most values decoded at a time, where rows are not contiguous.

@@ -2,13 +2,13 @@
 
 use super::CarGeometry;
 use super::cards::add_axes;
-use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::fits::{Cards, TableLayout, begin_file, lay_out_image};
-use crate::mask::{check_masks, mask_of};
-use crate::number::ByteOrder;
-use crate::parallel::{self, CHUNK_BYTES};
-use crate::positioned::write_at;
-use crate::{Metadata, Output, PixelMask, Precision, Real};
+use crate::base::error::{Fallible, Result, check_length, fault, in_file};
+use crate::base::mask::{PixelMask, check_masks, mask_of};
+use crate::base::number::{ByteOrder, Dtype, Real};
+use crate::base::parallel::{self, CHUNK_BYTES};
+use crate::disk::output::Output;
+use crate::disk::positioned::write_at;
+use crate::formats::fits::{Cards, Metadata, TableLayout, begin_file, lay_out_image};
 
 /// A keyword has room for the numbers of this many.
 const MOST_FIELDS: usize = 999;
@@ -33,7 +33,7 @@ const MOST_FIELDS: usize = 999;
 pub struct CarWriter<'a> {
     geometry: CarGeometry,
     names: Vec<String>,
-    precision: Precision,
+    dtype: Dtype,
     metadata: Metadata,
     missing: &'a [PixelMask],
     threads: usize,
@@ -43,19 +43,12 @@ impl<'a> CarWriter<'a> {
     /// A writer of one plane for each name, in f64.
     pub fn new<S: Into<String>>(geometry: CarGeometry, names: impl IntoIterator<Item = S>) -> Self {
         let names = names.into_iter().map(Into::into).collect();
-        Self {
-            geometry,
-            names,
-            precision: Precision::F64,
-            metadata: Metadata::new(),
-            missing: &[],
-            threads: 1,
-        }
+        Self { geometry, names, dtype: Dtype::F64, metadata: Metadata::new(), missing: &[], threads: 1 }
     }
 
     /// Sets the width of the numbers in the file, whatever it is in memory.
-    pub fn precision(self, precision: Precision) -> Self {
-        Self { precision, ..self }
+    pub fn precision(self, dtype: Dtype) -> Self {
+        Self { dtype, ..self }
     }
 
     /// Records the unit, coordinates and provenance. The coordinates also name the axes.
@@ -82,7 +75,7 @@ impl<'a> CarWriter<'a> {
     pub fn write<T: Real>(&self, output: &Output, values: &[T]) -> Result<()> {
         let (geometry, layout) = (&self.geometry, in_file(output.path(), || self.layout())?);
         let pending = begin_file(output, &layout)?;
-        let ([width, height], bytes) = (geometry.image_size(), self.precision.bytes());
+        let ([width, height], bytes) = (geometry.image_size(), self.dtype.bytes());
         in_file(output.path(), || {
             check_length(values.len(), (self.names.len() * geometry.pixels()) as u64)?;
             check_masks(self.missing, self.names.len(), geometry.pixels())?;
@@ -97,7 +90,7 @@ impl<'a> CarWriter<'a> {
                         Some(mask) if mask.is_missing(start + place) => f64::NAN,
                         _ => values[start + place].into(),
                     };
-                    self.precision.encode(ByteOrder::Big, geometry.places().map(value), line, bytes)?;
+                    self.dtype.encode(ByteOrder::Big, geometry.places().map(value), line, bytes)?;
                 }
                 Ok(write_at(pending.file(), layout.data_starts[0] + (first * width * bytes) as u64, buffer)?)
             })
@@ -107,7 +100,7 @@ impl<'a> CarWriter<'a> {
 
     fn layout(&self) -> Fallible<TableLayout> {
         let (count, [width, height], bytes) =
-            (self.names.len(), self.geometry.image_size(), self.precision.bytes());
+            (self.names.len(), self.geometry.image_size(), self.dtype.bytes());
         if !(1..=MOST_FIELDS).contains(&count) {
             return Err(fault!(InvalidArgument, "a map file holds 1 to {MOST_FIELDS} fields, not {count}"));
         }

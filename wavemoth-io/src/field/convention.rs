@@ -1,8 +1,8 @@
 //! What a header says of the meaning of a map's values: the sign of U, and weighting.
 
-use crate::Remark;
-use crate::error::{Fallible, fault};
-use crate::fits::Header;
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::formats::fits::Header;
 
 /// The sign convention of Stokes U.
 #[derive(Clone, Debug, PartialEq)]

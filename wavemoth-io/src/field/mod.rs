@@ -8,8 +8,8 @@ pub(crate) use convention::{Convention, weighting};
 pub(crate) use stack::Stack;
 pub(crate) use stokes::assign_stokes_roles;
 
-use crate::Remark;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
 use std::convert::Infallible;
 use std::str::FromStr;
 

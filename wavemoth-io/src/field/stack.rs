@@ -1,8 +1,8 @@
 //! Names the maps that an image holds along its further axes.
 
-use crate::Remark;
-use crate::error::Fallible;
-use crate::fits::{Fits, Header};
+use crate::base::error::Fallible;
+use crate::base::remark::Remark;
+use crate::formats::fits::{Fits, Header};
 
 /// The axes of an image that do not run over pixels.
 pub(crate) struct Stack<'a> {

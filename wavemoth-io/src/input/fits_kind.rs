@@ -1,12 +1,12 @@
 //! Tells from its headers what a FITS file holds.
 
 use super::foreign::{CATALOGUE, are_galactic, names_a_catalogue};
-use crate::AlmFile;
-use crate::error::Fallible;
-use crate::fits::{Column, Fits, Image, Table};
-use crate::limits::MAX_LMAX;
+use crate::alm::AlmFile;
+use crate::base::error::Fallible;
+use crate::base::limits::MAX_LMAX;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::formats::fits::{Column, Fits, Image, Table};
 use crate::map::{self, Hint, SkyCards, Unit};
-use crate::source::{ReadBuffer, Source};
 use crate::spectrum::Label;
 
 /// The first values of a column, by which it is judged.
@@ -14,7 +14,7 @@ const SAMPLE: u64 = 1024;
 
 /// What the caller needs, which decides where a file could be either.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Expected {
+pub(super) enum Expected {
     Anything,
     Map,
     Spectrum,

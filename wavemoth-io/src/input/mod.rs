@@ -1,18 +1,24 @@
 //! Opens any file and tells, by its content, what it holds.
+//!
+//! `fits_kind` and `foreign` weigh the evidence, `windows` finds a beam among extensions, and `open` asks
+//! for one kind.
 
 mod fits_kind;
 mod foreign;
+mod open;
 mod windows;
 
-pub(crate) use fits_kind::Expected;
-
-use crate::car::FirstImage;
-use crate::error::{Error, Fallible, Result, fault, in_file};
-use crate::fits::Fits;
-use crate::source::Source;
-use crate::spectrum::{Label, Sheet, decode_text, is_pixel_window, read_text};
-use crate::{AlmFile, CarFile, Compression, MapFile, NpyFile, SpectrumFile, Window, npy};
-use fits_kind::{TableKind, could_run_over_l, find_map_in_images, find_map_in_tables, table_kind};
+use crate::alm::AlmFile;
+use crate::base::error::{Error, Fallible, Result, fault, in_file};
+use crate::car::{CarFile, FirstImage};
+use crate::disk::compressed::Compression;
+use crate::disk::source::Source;
+use crate::formats::fits::Fits;
+use crate::formats::npy::{self, NpyFile};
+use crate::formats::text::decode::{decode_text, read_text};
+use crate::map::MapFile;
+use crate::spectrum::{Label, Sheet, SpectrumFile, Window, is_pixel_window};
+use fits_kind::{Expected, TableKind, could_run_over_l, find_map_in_images, find_map_in_tables, table_kind};
 use std::path::{Path, PathBuf};
 
 /// An open file of any kind. Opening holds no map, coefficient or array values in memory.
@@ -54,11 +60,11 @@ impl Input {
         Self::open_expecting(path.as_ref(), Expected::Map)
     }
 
-    pub(crate) fn open_expecting(path: &Path, expected: Expected) -> Result<Self> {
+    fn open_expecting(path: &Path, expected: Expected) -> Result<Self> {
         Self::from_source(in_file(path, || Source::open(path))?, expected)
     }
 
-    pub(crate) fn from_source(source: Source, expected: Expected) -> Result<Self> {
+    fn from_source(source: Source, expected: Expected) -> Result<Self> {
         let path = source.path().to_owned();
         in_file(&path, || {
             let mut lead = [0; 1024];
@@ -73,21 +79,6 @@ impl Input {
             } else {
                 Self::from_text(&source, expected)
             }
-        })
-    }
-
-    /// The window in one extension of a FITS file.
-    pub(crate) fn window_in(path: &Path, extension: &str) -> Result<Window> {
-        in_file(path, || {
-            let mut source = Source::open(path)?;
-            let mut lead = [0; 9];
-            source.read_some(0, &mut lead)?;
-            if lead != *b"SIMPLE  =" {
-                return Err(fault!(WrongKind, "it is no FITS file, and so has no extensions")
-                    .remedy(format!("leave out [{extension}]")));
-            }
-            let fits = Fits::read(&mut source)?;
-            windows::in_extension(&source, &fits, extension)
         })
     }
 

@@ -1,12 +1,12 @@
 //! Finds a beam among the extensions of a file, as Planck's maps and instrument models have them.
 
-use crate::error::{Fallible, fault};
-use crate::fits::{Fits, Header, Image, Table};
-use crate::limits::MAX_LMAX;
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_LMAX;
+use crate::base::remark::Remark;
+use crate::disk::source::Source;
+use crate::formats::fits::{Fits, Header, Image, Table};
 use crate::map::{SkyCards, nside_of};
-use crate::source::Source;
-use crate::spectrum::Sheet;
-use crate::{Remark, Window};
+use crate::spectrum::{Sheet, Window};
 
 enum Unit<'a> {
     Table(&'a Table),

@@ -4,9 +4,9 @@
 //! coarser keeps every k-th of each. So a pixel's parent follows from dividing its two counts by k.
 
 use super::{Ordering, check_nside, pixel_count};
-use crate::Remark;
-use crate::error::{Fallible, fault};
-use crate::limits::MAX_FILE_NSIDE;
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_FILE_NSIDE;
+use crate::base::remark::Remark;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Coarsening {

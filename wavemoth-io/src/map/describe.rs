@@ -1,13 +1,14 @@
 //! What the headers of a map file say.
 
 use super::forms::{Form, Part, Plane, Unit};
-use super::{MapReader, Ordering, pixel_count};
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::field::{Convention, assign_stokes_roles, weighting};
-use crate::fits::Fits;
-use crate::mask::PixelRule;
-use crate::source::Source;
-use crate::{Compression, Field, Input, Remark, Role, Selection, UNSEEN};
+use super::{Ordering, pixel_count};
+use crate::base::error::Fallible;
+use crate::base::mask::{PixelRule, UNSEEN};
+use crate::base::remark::Remark;
+use crate::disk::compressed::Compression;
+use crate::disk::source::Source;
+use crate::field::{Convention, Field, Role, assign_stokes_roles, weighting};
+use crate::formats::fits::Fits;
 use std::path::Path;
 
 /// An open HEALPix map, of which no value has been read.
@@ -33,14 +34,6 @@ pub(super) struct Place {
 }
 
 impl MapFile {
-    /// Opens a file that must be a HEALPix map.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        match Input::open_as_map(path)? {
-            Input::Map(file) => Ok(file),
-            other => Err(other.wrong_kind("a HEALPix map")),
-        }
-    }
-
     /// The map in `first`, with the fields that other units of its kind add.
     pub(crate) fn new(source: Source, fits: Fits, first: Unit) -> Fallible<Self> {
         let (form, part) = Form::describe(&source, &fits, first)?;
@@ -171,7 +164,7 @@ impl MapFile {
         }
     }
 
-    fn convention(&self, part: usize) -> Convention {
+    pub(super) fn convention(&self, part: usize) -> Convention {
         let headers = [&self.parts[part].1.header, &self.fits.primary, &self.parts[0].1.header];
         Convention::stated(&headers).unwrap_or(Convention::Cosmo)
     }
@@ -230,31 +223,5 @@ impl MapFile {
     /// What was assumed in reading the headers.
     pub fn remarks(&self) -> &[Remark] {
         &self.remarks
-    }
-
-    /// Chooses the fields to read.
-    pub fn select(&self, selection: &Selection) -> Result<MapReader<'_>> {
-        in_file(self.path(), || {
-            let mut chosen = selection.resolve(&self.fields, [Role::Q, Role::U])?;
-            if let (true, [only], Some(principal)) =
-                (selection.names().is_empty(), &mut chosen[..], self.parts[0].1.principal)
-            {
-                *only = principal;
-            }
-            let nside = self.plane(chosen[0]).nside;
-            if let Some(&other) = chosen.iter().find(|&&field| self.plane(field).nside != nside) {
-                let (name, other, own) =
-                    (&self.fields[chosen[0]].name, &self.fields[other].name, self.plane(other).nside);
-                return Err(fault!(InvalidArgument, "{name} has nside {nside}, and {other} has {own}")
-                    .remedy("choose fields of one resolution"));
-            }
-            let mut places: Vec<_> = chosen.iter().map(|&field| self.places[field]).collect();
-            for (nth, place) in places.iter_mut().enumerate() {
-                if selection.takes_as_u(nth, &self.fields[chosen[nth]]) {
-                    place.rule.sign = self.convention(place.part).sign_of_u()?;
-                }
-            }
-            Ok(MapReader::new(self, chosen, places))
-        })
     }
 }

@@ -1,21 +1,27 @@
-//! HEALPix maps in FITS files.
+//! HEALPix maps in FITS files and arrays, and HEALPix's files of `weights`.
+//!
+//! Each uses only those before it: `coarsen`, `sink`, `forms`, `describe`, `read`, `array`. `write` and
+//! `weights` use none.
 
+mod array;
 mod coarsen;
 mod describe;
 mod forms;
 mod read;
 mod sink;
+mod weights;
 mod write;
 
-pub(crate) use coarsen::Coarsening;
+use coarsen::Coarsening;
 pub use describe::MapFile;
 pub(crate) use forms::{Hint, SkyCards, Unit, image_nside, is_healsparse, is_multi_order};
 pub use read::{MapReader, MapReport};
 pub use sink::Gaps;
-pub(crate) use sink::{Gathering, Sink};
+use sink::{Gathering, Sink};
+pub use weights::WeightsFile;
 pub use write::MapWriter;
 
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
 use std::fmt;
 
 /// The numbering of a HEALPix map's pixels.

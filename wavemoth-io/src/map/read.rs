@@ -4,13 +4,15 @@ use super::describe::Place;
 use super::forms::{Form, Target};
 use super::sink::BYTES_PER_AVERAGE;
 use super::{Coarsening, Gaps, Gathering, MapFile, Ordering, Sink, pixel_count};
-use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::field::fields_used;
-use crate::fits::{Column, Table};
-use crate::limits::MAX_FILE_NSIDE;
-use crate::number::zeros;
-use crate::source::ReadBuffer;
-use crate::{Field, PixelMask, Real, Remark, parallel};
+use crate::base::error::{Fallible, Result, check_length, fault, in_file};
+use crate::base::limits::MAX_FILE_NSIDE;
+use crate::base::mask::PixelMask;
+use crate::base::number::{Real, zeros};
+use crate::base::parallel;
+use crate::base::remark::Remark;
+use crate::disk::source::ReadBuffer;
+use crate::field::{Field, Role, Selection, fields_used};
+use crate::formats::fits::{Column, Table};
 use std::ops::Range;
 
 /// A read of some fields of a [`MapFile`].
@@ -75,8 +77,36 @@ struct Destination<'a, T> {
     missing: &'a mut PixelMask,
 }
 
+impl MapFile {
+    /// Chooses the fields to read.
+    pub fn select(&self, selection: &Selection) -> Result<MapReader<'_>> {
+        in_file(self.path(), || {
+            let mut chosen = selection.resolve(&self.fields, [Role::Q, Role::U])?;
+            if let (true, [only], Some(principal)) =
+                (selection.names().is_empty(), &mut chosen[..], self.parts[0].1.principal)
+            {
+                *only = principal;
+            }
+            let nside = self.plane(chosen[0]).nside;
+            if let Some(&other) = chosen.iter().find(|&&field| self.plane(field).nside != nside) {
+                let (name, other, own) =
+                    (&self.fields[chosen[0]].name, &self.fields[other].name, self.plane(other).nside);
+                return Err(fault!(InvalidArgument, "{name} has nside {nside}, and {other} has {own}")
+                    .remedy("choose fields of one resolution"));
+            }
+            let mut places: Vec<_> = chosen.iter().map(|&field| self.places[field]).collect();
+            for (nth, place) in places.iter_mut().enumerate() {
+                if selection.takes_as_u(nth, &self.fields[chosen[nth]]) {
+                    place.rule.sign = self.convention(place.part).sign_of_u()?;
+                }
+            }
+            Ok(MapReader::new(self, chosen, places))
+        })
+    }
+}
+
 impl<'a> MapReader<'a> {
-    pub(super) fn new(file: &'a MapFile, chosen: Vec<usize>, places: Vec<Place>) -> Self {
+    fn new(file: &'a MapFile, chosen: Vec<usize>, places: Vec<Place>) -> Self {
         let nside = file.plane(chosen[0]).nside;
         let coarsening = Coarsening::none(nside);
         Self {

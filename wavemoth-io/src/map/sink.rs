@@ -2,10 +2,9 @@
 
 use super::coarsen::Coarsening;
 use super::pixel_count;
-use crate::error::{Fallible, Fault, fault};
-use crate::mask::PixelRule;
-use crate::number::zeros;
-use crate::{PixelMask, Real};
+use crate::base::error::{Fallible, Fault, fault};
+use crate::base::mask::{PixelMask, PixelRule};
+use crate::base::number::{Real, zeros};
 use std::ops::Range;
 
 /// What a missing pixel adds to the average over a coarser one.

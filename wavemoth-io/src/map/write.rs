@@ -1,15 +1,15 @@
 //! Writes a full-sky map as one binary table.
 
 use super::{Ordering, check_nside, pixel_count};
-use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::fits::{Cards, NewColumn, TableLayout, begin_file, lay_out};
-use crate::limits::MAX_NSIDE;
-use crate::mask::{check_masks, marked, mask_of};
-use crate::number::ByteOrder;
-use crate::output::write_part;
-use crate::parallel::{self, CHUNK_BYTES};
-use crate::positioned::write_at;
-use crate::{Metadata, Output, PendingFile, PixelMask, Precision, Real, Role, UNSEEN};
+use crate::base::error::{Fallible, Result, check_length, fault, in_file};
+use crate::base::limits::MAX_NSIDE;
+use crate::base::mask::{PixelMask, UNSEEN, check_masks, marked, mask_of};
+use crate::base::number::{ByteOrder, Dtype, Real};
+use crate::base::parallel::{self, CHUNK_BYTES};
+use crate::disk::output::{Output, PendingFile, write_part};
+use crate::disk::positioned::write_at;
+use crate::field::Role;
+use crate::formats::fits::{Cards, Metadata, NewColumn, TableLayout, begin_file, lay_out};
 use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
@@ -24,7 +24,7 @@ pub struct MapWriter<'a> {
     fields: usize,
     names: Option<Vec<String>>,
     ordering: Ordering,
-    precision: Precision,
+    dtype: Dtype,
     metadata: Metadata,
     missing: &'a [PixelMask],
     threads: usize,
@@ -39,7 +39,7 @@ impl<'a> MapWriter<'a> {
             fields,
             names: None,
             ordering: Ordering::Ring,
-            precision: Precision::F64,
+            dtype: Dtype::F64,
             metadata: Metadata::new(),
             missing: &[],
             threads: 1,
@@ -59,8 +59,8 @@ impl<'a> MapWriter<'a> {
     }
 
     /// Sets the width of the numbers in the file, whatever it is in memory.
-    pub fn precision(mut self, precision: Precision) -> Self {
-        self.precision = precision;
+    pub fn precision(mut self, dtype: Dtype) -> Self {
+        self.dtype = dtype;
         self
     }
 
@@ -149,8 +149,7 @@ impl<'a> MapWriter<'a> {
                 self.fields
             ));
         }
-        let (code, bytes, unit) =
-            (self.precision.fits_code(), self.precision.bytes(), self.metadata.unit.as_deref());
+        let (code, bytes, unit) = (self.dtype.fits_code(), self.dtype.bytes(), self.metadata.unit.as_deref());
         let columns: Vec<_> = names.iter().map(|name| NewColumn { name, code, bytes, unit }).collect();
         let pixels = pixel_count(self.nside);
         let polarised = names.iter().any(|name| matches!(Role::from_name(name), Some(Role::Q | Role::U)));
@@ -187,7 +186,7 @@ impl<'a> MapWriter<'a> {
         let length = values.len() / self.fields;
         check_masks(self.missing, self.fields, length)?;
 
-        let (repeat, width) = (self.repeat(), self.precision.bytes());
+        let (repeat, width) = (self.repeat(), self.dtype.bytes());
         let row_bytes = self.fields * repeat * width;
         let address = |pixel: u64, field: usize| {
             let (row, cell) = (pixel / repeat as u64, (pixel % repeat as u64) as usize);
@@ -197,15 +196,10 @@ impl<'a> MapWriter<'a> {
             let first = (part.start - pixels.start) as usize;
             let values = &values[field * length + first..][..(part.end - part.start) as usize];
             match mask_of(self.missing, field) {
-                Some(mask) => {
-                    self.precision.encode(ByteOrder::Big, marked(values, mask, first), bytes, stride)
+                Some(mask) => self.dtype.encode(ByteOrder::Big, marked(values, mask, first), bytes, stride),
+                None => {
+                    self.dtype.encode(ByteOrder::Big, values.iter().map(|&value| value.into()), bytes, stride)
                 }
-                None => self.precision.encode(
-                    ByteOrder::Big,
-                    values.iter().map(|&value| value.into()),
-                    bytes,
-                    stride,
-                ),
             }
         };
 

@@ -1,6 +1,6 @@
 //! A white picture on which lines and text are drawn with smooth edges.
 
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
 use ab_glyph::{Font, FontRef, ScaleFont, point};
 
 pub(super) type Colour = [u8; 3];

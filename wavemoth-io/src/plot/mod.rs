@@ -14,9 +14,9 @@ const USUAL_WIDTH: u32 = 1200;
 /// Narrower pictures have no room for their text.
 const WIDTHS: std::ops::RangeInclusive<u32> = 200..=8000;
 
-fn check_width(width: u32) -> crate::error::Fallible<f32> {
+fn check_width(width: u32) -> crate::base::error::Fallible<f32> {
     if !WIDTHS.contains(&width) {
-        return Err(crate::error::fault!(
+        return Err(crate::base::error::fault!(
             InvalidArgument,
             "a picture is {} to {} pixels wide, not {width}",
             WIDTHS.start(),

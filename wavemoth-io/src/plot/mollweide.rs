@@ -6,8 +6,8 @@
 use super::axis::{Axis, LARGEST};
 use super::canvas::{Align, Canvas, Colour, INK};
 use super::{USUAL_WIDTH, check_width, typeset_unit};
-use crate::Output;
-use crate::error::{Fallible, Result, fault, in_file};
+use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::disk::output::Output;
 use std::f64::consts::{PI, TAU};
 
 const MISSING: Colour = [128, 128, 128];

@@ -3,8 +3,9 @@
 use super::axis::Axis;
 use super::canvas::{Align, Canvas, Colour, INK};
 use super::{USUAL_WIDTH, check_width, typeset_unit};
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::{Bandpower, Bandpowers, Output, Pair, Quantity, Spectra};
+use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::disk::output::Output;
+use crate::spectrum::{Bandpower, Bandpowers, Pair, Quantity, Spectra};
 
 const CURVE: Colour = [24, 95, 170];
 const BAR: Colour = [110, 155, 205];

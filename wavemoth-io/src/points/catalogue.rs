@@ -8,9 +8,9 @@ use super::angles::unit::AngleUnit;
 use super::columns::choice::Choice;
 use super::options::{PointsOptions, Setting};
 use super::totals::{Totals, title_of};
-use crate::Remark;
-use crate::error::{Fallible, fault};
-use crate::spectrum::NumberStyle;
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::formats::text::cells::NumberStyle;
 
 /// A pole in single precision, or in four decimals, lies this far beyond itself, in radians.
 const ROUNDING: f64 = 1e-5;

@@ -20,10 +20,11 @@ pub use angles::unit::AngleUnit;
 pub use options::PointsOptions;
 pub use write::ValuesWriter;
 
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::source::Source;
-use crate::spectrum::{decode_text, read_text};
-use crate::{NpyFile, Remark, npy};
+use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::base::remark::Remark;
+use crate::disk::source::Source;
+use crate::formats::npy::{self, NpyFile};
+use crate::formats::text::decode::{decode_text, read_text};
 use angles::notation::Angles;
 use catalogue::{Catalogue, Places};
 use columns::choice::Choice;

@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::error::{Fallible, Result, check_length, in_file};
-use crate::fits::{Cards, NewColumn, TableLayout, begin_file, lay_out};
-use crate::number::ByteOrder;
-use crate::positioned::write_at;
-use crate::spreadsheet::{blank_free_name, comment, csv_name};
-use crate::{Metadata, Output, Precision};
+use crate::base::error::{Fallible, Result, check_length, in_file};
+use crate::base::number::{ByteOrder, Dtype};
+use crate::disk::output::Output;
+use crate::disk::positioned::write_at;
+use crate::formats::fits::{Cards, Metadata, NewColumn, TableLayout, begin_file, lay_out};
+use crate::formats::text::spreadsheet::{blank_free_name, comment, csv_name};
 
 /// Values that are encoded at a time.
 const CHUNK: usize = 1 << 16;
@@ -17,7 +17,7 @@ const CHUNK: usize = 1 << 16;
 pub struct ValuesWriter {
     names: Vec<String>,
     points: usize,
-    precision: Precision,
+    dtype: Dtype,
     metadata: Metadata,
 }
 
@@ -25,12 +25,12 @@ impl ValuesWriter {
     /// A writer in f64, for fields of these names at this many points.
     pub fn new(names: impl IntoIterator<Item: Into<String>>, points: usize) -> Self {
         let names = names.into_iter().map(Into::into).collect();
-        Self { names, points, precision: Precision::F64, metadata: Metadata::new() }
+        Self { names, points, dtype: Dtype::F64, metadata: Metadata::new() }
     }
 
     /// Sets the width of the numbers in FITS, and their digits in text.
-    pub fn precision(self, precision: Precision) -> Self {
-        Self { precision, ..self }
+    pub fn precision(self, dtype: Dtype) -> Self {
+        Self { dtype, ..self }
     }
 
     /// Records the unit and the provenance, except in CSV, which has no place for them.
@@ -41,7 +41,7 @@ impl ValuesWriter {
     /// Writes a binary table. More fields than the 999 columns of FITS share one column, VALUES, and a second
     /// table, FIELDS, lists their names.
     pub fn write_fits(&self, output: &Output, values: &[f64]) -> Result<()> {
-        let bytes = self.precision.bytes();
+        let bytes = self.dtype.bytes();
         let (row_bytes, step) = (self.names.len() * bytes, CHUNK.div_ceil(self.names.len().max(1)));
         let (layout, names) = in_file(output.path(), || self.check(values).and_then(|()| self.layout()))?;
         let pending = begin_file(output, &layout)?;
@@ -54,7 +54,7 @@ impl ValuesWriter {
                 let mut rows = vec![0; count * row_bytes];
                 for (column, field) in values.chunks(self.points).enumerate() {
                     let own = field[first..first + count].iter().copied();
-                    self.precision.encode(ByteOrder::Big, own, &mut rows[column * bytes..], row_bytes)?;
+                    self.dtype.encode(ByteOrder::Big, own, &mut rows[column * bytes..], row_bytes)?;
                 }
                 write_at(pending.file(), layout.data_starts[0] + (first * row_bytes) as u64, &rows)?;
             }
@@ -65,8 +65,7 @@ impl ValuesWriter {
 
     /// With the rows of the table of names, if there is one.
     fn layout(&self) -> Fallible<(TableLayout, String)> {
-        let (code, bytes, unit) =
-            (self.precision.fits_code(), self.precision.bytes(), self.metadata.unit.as_deref());
+        let (code, bytes, unit) = (self.dtype.fits_code(), self.dtype.bytes(), self.metadata.unit.as_deref());
         let (fields, column) = (self.names.len(), |name| NewColumn { name, code, bytes, unit });
         let share_a_column = fields > Cards::MOST_COLUMNS;
         let mut cards = if share_a_column {
@@ -108,7 +107,7 @@ impl ValuesWriter {
 
     fn write_rows(&self, output: &Output, mut text: String, delimiter: char, values: &[f64]) -> Result<()> {
         in_file(output.path(), || self.check(values))?;
-        let digits = if self.precision == Precision::F32 { 8 } else { 16 };
+        let digits = if self.dtype == Dtype::F32 { 8 } else { 16 };
         for point in 0..self.points {
             for field in 0..self.names.len() {
                 let end = if field + 1 == self.names.len() { '\n' } else { delimiter };

@@ -3,8 +3,8 @@
 use super::label::Side;
 use super::quantity::quantities;
 use super::{Label, Pair, Quantity, Sheet};
-use crate::Remark;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 

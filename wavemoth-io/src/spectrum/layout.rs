@@ -4,8 +4,8 @@ use super::Pair::{BB, EB, EE, TB, TE, TT};
 use super::label::Side;
 use super::sheet::{Origin, counts_up};
 use super::{Label, Pair, Sheet};
-use crate::Remark;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
 
 impl Sheet {
     pub(super) fn given_labels(&self, names: &[String]) -> Fallible<Vec<Label>> {

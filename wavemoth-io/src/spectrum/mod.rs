@@ -15,8 +15,6 @@ pub use bandpowers::{Bandpower, Bandpowers};
 pub(crate) use label::Label;
 pub use read::{SpectrumFile, SpectrumOptions};
 pub(crate) use sheet::Sheet;
-pub(crate) use text::cells::{NumberStyle, is_comment, is_number, split as split_cells, split_at_blanks};
-pub(crate) use text::{decode as decode_text, read_all as read_text};
 pub use window::Window;
 pub(crate) use window::is_pixel_window;
 pub use window_writer::PixelWindowWriter;

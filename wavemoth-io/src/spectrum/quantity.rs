@@ -3,7 +3,7 @@
 use super::Quantity::{Cl, Dl};
 use super::sheet::Origin;
 use super::{Label, Quantity, Sheet};
-use crate::Remark;
+use crate::base::remark::Remark;
 
 /// The quantity of each column. `monopole` is the row of l = 0.
 pub(super) fn quantities(

@@ -2,9 +2,10 @@
 
 use super::quantity::quantities;
 use super::{Bandpowers, Label, Pair, Quantity, Sheet, Spectra};
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::input::Expected;
-use crate::{Compression, Input, NpyFile, Remark};
+use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::base::remark::Remark;
+use crate::disk::compressed::Compression;
+use crate::formats::npy::NpyFile;
 use std::path::Path;
 
 /// The caller's word on a file that does not explain itself, or does so wrongly.
@@ -39,19 +40,10 @@ impl SpectrumOptions {
 /// A FITS, text or `.npy` file of spectra.
 #[derive(Debug)]
 pub struct SpectrumFile {
-    pub(super) sheet: Sheet,
+    pub(crate) sheet: Sheet,
 }
 
 impl SpectrumFile {
-    /// Opens a file that must hold spectra.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        match Input::open_expecting(path.as_ref(), Expected::Spectrum)? {
-            Input::Spectrum(file) => Ok(file),
-            Input::Array(file) => Self::from_array(&file),
-            other => Err(other.wrong_kind("a power spectrum")),
-        }
-    }
-
     /// Takes an array as spectra: l runs along its longer axis.
     pub fn from_array(file: &NpyFile) -> Result<Self> {
         Sheet::from_array(file).map(Self::new)

@@ -1,11 +1,13 @@
 //! Columns of numbers against l, before any meaning is given to them.
 
 use super::Label;
-use crate::error::{Fallible, fault};
-use crate::fits::{Image, Table};
-use crate::limits::MAX_LMAX;
-use crate::source::Source;
-use crate::{Compression, NpyFile, Remark};
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_LMAX;
+use crate::base::remark::Remark;
+use crate::disk::compressed::Compression;
+use crate::disk::source::Source;
+use crate::formats::fits::{Image, Table};
+use crate::formats::npy::NpyFile;
 use std::path::{Path, PathBuf};
 
 /// The most values in a sheet: 32 columns at the largest lmax.
@@ -106,7 +108,7 @@ impl Sheet {
     }
 
     /// The columns of an array with one long axis, along which l runs.
-    pub fn from_array(file: &NpyFile) -> crate::Result<Self> {
+    pub fn from_array(file: &NpyFile) -> crate::base::error::Result<Self> {
         let (count, interleaved) = match *file.shape() {
             [_] => (1, false),
             [rows, columns] => (rows.min(columns), rows >= columns),

@@ -2,11 +2,12 @@
 
 use super::sheet::counts_up;
 use super::{Label, Sheet};
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::fits::{Fits, Table};
-use crate::input::Expected;
-use crate::source::Source;
-use crate::{Compression, Input, Remark, Role};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::disk::compressed::Compression;
+use crate::disk::source::Source;
+use crate::field::Role;
+use crate::formats::fits::{Fits, Table};
 use std::path::{Path, PathBuf};
 
 /// A beam or window function b_l from l = 0, for temperature and polarisation.
@@ -21,26 +22,6 @@ pub struct Window {
 }
 
 impl Window {
-    /// Reads a FITS table, a FITS image, a text file or a `.npy` array.
-    ///
-    /// In a FITS file the window can follow a map. `FILE[NAME]` or `FILE[2]` chooses an extension.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let chosen = path.to_str().and_then(|text| text.strip_suffix(']')?.rsplit_once('['));
-        if let Some((file, extension)) = chosen.filter(|_| !path.exists()) {
-            return Input::window_in(file.as_ref(), extension);
-        }
-        match Input::open_expecting(path, Expected::Window)? {
-            Input::Window(window) => Ok(window),
-            // Nothing tells a window from a spectrum in text, or in what healpy's write_cl writes.
-            Input::Spectrum(file) => in_file(file.path(), || Self::new(&file.sheet)),
-            Input::Array(file) => {
-                Sheet::from_array(&file).and_then(|sheet| in_file(file.path(), || Self::new(&sheet)))
-            }
-            other => Err(other.wrong_kind("a beam or window function")),
-        }
-    }
-
     /// Beams too can have the NSIDE of the map that they came with, so only a title makes it count.
     pub(crate) fn from_table(source: &Source, fits: &Fits, table: &Table) -> Fallible<Self> {
         let mut sheet = Sheet::from_table(source, table)?;

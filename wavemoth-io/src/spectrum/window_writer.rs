@@ -1,9 +1,9 @@
 //! Writes pixel windows, as HEALPix does or as text, with the nside that they are for.
 
-use crate::error::{Fallible, Result, check_length, fault, in_file};
-use crate::fits::{Cards, NewColumn, begin_file, lay_out};
-use crate::positioned::write_at;
-use crate::{Metadata, Output};
+use crate::base::error::{Fallible, Result, check_length, fault, in_file};
+use crate::disk::output::Output;
+use crate::disk::positioned::write_at;
+use crate::formats::fits::{Cards, Metadata, NewColumn, begin_file, lay_out};
 
 const COLUMNS: [&str; 2] = ["TEMPERATURE", "POLARIZATION"];
 
@@ -47,7 +47,7 @@ impl<'a> PixelWindowWriter<'a> {
     /// Writes a column of l and the two of factors, under a header of comments.
     pub fn write_text(&self, output: &Output) -> Result<()> {
         let mut lines = vec![format!("# pixel window of nside {}", self.nside)];
-        lines.extend(self.metadata.lines().map(|line| crate::spreadsheet::comment(&line)));
+        lines.extend(self.metadata.lines().map(|line| crate::formats::text::spreadsheet::comment(&line)));
         lines.push(format!("#{:>6}{:>25}{:>25}", "l", COLUMNS[0], COLUMNS[1]));
         let rows = in_file(output.path(), || self.rows())?.enumerate();
         lines.extend(rows.map(|(l, [first, second])| format!("{l:>7}{first:>25.16e}{second:>25.16e}")));

@@ -1,18 +1,19 @@
 //! Writes spectra with their names, so that they read back without any assumption.
 
 use super::{Quantity, Spectra};
-use crate::error::{Fallible, Result, fault, in_file};
-use crate::fits::{Cards, NewColumn, begin_file, lay_out};
-use crate::limits::MAX_LMAX;
-use crate::number::ByteOrder;
-use crate::positioned::write_at;
-use crate::spreadsheet::comment;
-use crate::{Metadata, Output, Pair, Precision};
+use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::base::limits::MAX_LMAX;
+use crate::base::number::{ByteOrder, Dtype};
+use crate::disk::output::Output;
+use crate::disk::positioned::write_at;
+use crate::formats::fits::{Cards, Metadata, NewColumn, begin_file, lay_out};
+use crate::formats::text::spreadsheet::comment;
+use crate::spectrum::Pair;
 
 /// Writes spectra, in HEALPix's order, to FITS or text.
 #[derive(Clone, Debug, Default)]
 pub struct SpectrumWriter {
-    precision: Precision,
+    dtype: Dtype,
     metadata: Metadata,
 }
 
@@ -23,8 +24,8 @@ impl SpectrumWriter {
     }
 
     /// Sets the width of the numbers in FITS, and their digits in text.
-    pub fn precision(mut self, precision: Precision) -> Self {
-        self.precision = precision;
+    pub fn precision(mut self, dtype: Dtype) -> Self {
+        self.dtype = dtype;
         self
     }
 
@@ -39,8 +40,7 @@ impl SpectrumWriter {
         let (layout, rows) = in_file(output.path(), || {
             check(spectra)?;
             let names: Vec<_> = spectra.iter().map(|(pair, _)| pair.to_string()).collect();
-            let (code, bytes, unit) =
-                (self.precision.fits_code(), self.precision.bytes(), self.unit(spectra));
+            let (code, bytes, unit) = (self.dtype.fits_code(), self.dtype.bytes(), self.unit(spectra));
             let columns: Vec<_> = names.iter().map(|name| NewColumn { name, code, bytes, unit }).collect();
             let (length, row_bytes) = (spectra.lmax() + 1, columns.len() * bytes);
             let mut cards = Cards::binary_table(&columns, 1, length as u64);
@@ -55,7 +55,7 @@ impl SpectrumWriter {
             cards.metadata(&self.metadata)?;
             let mut rows = vec![0; length * row_bytes];
             for (column, (_, cl)) in spectra.iter().enumerate() {
-                self.precision.encode(
+                self.dtype.encode(
                     ByteOrder::Big,
                     cl.iter().copied(),
                     &mut rows[column * bytes..],
@@ -78,7 +78,7 @@ impl SpectrumWriter {
     /// The text that [`write_text`](Self::write_text) writes.
     pub fn to_text(&self, spectra: &Spectra, quantity: Quantity) -> String {
         let (digits, prefix) = (
-            if self.precision == Precision::F32 { 8 } else { 16 },
+            if self.dtype == Dtype::F32 { 8 } else { 16 },
             if quantity == Quantity::Cl { "Cl" } else { "Dl" },
         );
         let width = digits + 9;

@@ -1,7 +1,7 @@
 //! `.npy` arrays.
 
 use crate::samples::*;
-use wavemoth_io::{Complex, ErrorKind, NpyFile, NpyWriter, PixelMask, Precision, UNSEEN};
+use wavemoth_io::{Complex, Dtype, ErrorKind, NpyFile, NpyWriter, PixelMask, UNSEEN};
 
 #[test]
 fn every_type_and_byte_order_is_read() {
@@ -68,7 +68,7 @@ fn written_arrays_read_back() {
     let folder = Folder::new();
     let output = folder.output("array.npy");
     let values: Vec<_> = ramp(0, 100_000).into_iter().map(|value| Complex::new(value, -value)).collect();
-    for precision in [Precision::F32, Precision::F64] {
+    for precision in [Dtype::F32, Dtype::F64] {
         NpyWriter::new(&[2, 50_000]).precision(precision).threads(3).write(&output, &values).unwrap();
         assert!(NpyFile::open(output.path()).unwrap().threads(3).read::<Complex<f64>>().unwrap() == values);
     }

@@ -4,7 +4,7 @@ use crate::coefficients::{m_major, value};
 use crate::samples::*;
 use std::fs;
 use wavemoth_io::{
-    AlmFile, AlmWriter, ErrorKind, MapFile, MapWriter, Metadata, Ordering, PixelMask, Precision, Selection,
+    AlmFile, AlmWriter, Dtype, ErrorKind, MapFile, MapWriter, Metadata, Ordering, PixelMask, Selection,
     UNSEEN,
 };
 
@@ -22,7 +22,7 @@ fn maps_read_back_with_their_masks() {
             .enumerate()
             .map(|(i, &v)| if i % pixels % 7 == i / pixels { 0.0 } else { v })
             .collect();
-        for precision in [Precision::F32, Precision::F64] {
+        for precision in [Dtype::F32, Dtype::F64] {
             MapWriter::new(nside, fields)
                 .precision(precision)
                 .missing(&masks)
@@ -89,7 +89,7 @@ fn a_refused_write_leaves_no_file() {
     assert_refused(MapWriter::new(0, 1).preflight(&output), ErrorKind::Limit, "nside 0");
     assert_refused(MapWriter::new(1, 0).preflight(&output), ErrorKind::InvalidArgument, "fields");
     assert_refused(
-        MapWriter::new(1, 1).precision(Precision::F32).write(&output, &[1e300; 12]),
+        MapWriter::new(1, 1).precision(Dtype::F32).write(&output, &[1e300; 12]),
         ErrorKind::BadValue,
         "f32",
     );
@@ -131,7 +131,7 @@ fn coefficients_read_back_and_orders_add_up_to_the_whole_file() {
             .flat_map(|scale| modes.iter().map(move |&mode| value(mode) * scale))
             .collect::<Vec<_>>()
     };
-    for precision in [Precision::F32, Precision::F64] {
+    for precision in [Dtype::F32, Dtype::F64] {
         let writer =
             AlmWriter::new(20, 5, 3).precision(precision).metadata(Metadata::new().unit("K")).threads(2);
         writer.write(&whole, &fields(m_major(20, 5))).unwrap();

@@ -1,11 +1,11 @@
 //! The pixel order and the resolution, in whichever cards state them.
 
-use crate::Remark;
-use crate::error::{Fallible, fault};
-use crate::fits::{Fits, Header};
-use crate::limits::MAX_FILE_NSIDE;
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_FILE_NSIDE;
+use crate::base::remark::Remark;
+use crate::disk::source::Source;
+use crate::formats::fits::{Fits, Header};
 use crate::map::{Ordering, check_nside, nside_of};
-use crate::source::Source;
 
 /// Cards with the name of the order. The first is the standard one, as in the other lists.
 const ORDERING_KEYS: [&str; 10] = [

@@ -5,12 +5,14 @@
 //! holds the SENTINEL that marks a missing pixel.
 
 use super::part::{Part, Plane, STEP, Target};
-use crate::error::{Fallible, fault};
-use crate::fits::{Column, Fits, Header, Image};
+use crate::base::error::{Fallible, fault};
+use crate::base::mask::UNSEEN;
+use crate::base::number::Real;
+use crate::base::remark::Remark;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::formats::fits::{Column, Fits, Header, Image};
 use crate::map::sink::Sink;
 use crate::map::{Ordering, check_nside, nside_of};
-use crate::source::{ReadBuffer, Source};
-use crate::{Real, Remark, UNSEEN};
 use std::ops::Range;
 
 /// Up to here, every offset is exact in f64.

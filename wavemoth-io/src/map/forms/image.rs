@@ -2,12 +2,13 @@
 
 use super::cards::SkyCards;
 use super::part::{Part, Plane, STEP, Target};
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::number::Real;
+use crate::base::remark::Remark;
+use crate::disk::source::Source;
 use crate::field::Stack;
-use crate::fits::{Fits, Image};
+use crate::formats::fits::{Fits, Image};
 use crate::map::{nside_of, pixel_count};
-use crate::source::Source;
-use crate::{Real, Remark};
 
 /// An image with more fields than this is a picture of something else.
 const MOST_PLANES: u64 = 1024;

@@ -17,10 +17,10 @@ pub(crate) use multi_order::is_multi_order;
 pub(crate) use numbering::Hint;
 pub(super) use part::{Part, Plane, Target};
 
-use crate::Real;
-use crate::error::Fallible;
-use crate::fits::{Column, Fits, Table};
-use crate::source::Source;
+use crate::base::error::Fallible;
+use crate::base::number::Real;
+use crate::disk::source::Source;
+use crate::formats::fits::{Column, Fits, Table};
 
 #[derive(Debug)]
 pub(super) enum Form {

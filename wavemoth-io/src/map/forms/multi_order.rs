@@ -5,11 +5,12 @@
 use super::cards::SkyCards;
 use super::numbering::Hint;
 use super::part::{Part, Plane, Target};
-use crate::error::{Fallible, fault};
-use crate::fits::{Column, Fits, Table};
+use crate::base::error::{Fallible, fault};
+use crate::base::number::Real;
+use crate::base::remark::Remark;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::formats::fits::{Column, Fits, Table};
 use crate::map::Ordering;
-use crate::source::{ReadBuffer, Source};
-use crate::{Real, Remark};
 use std::ops::Range;
 
 const DEEPEST: u32 = 29;

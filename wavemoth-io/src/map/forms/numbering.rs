@@ -1,10 +1,10 @@
 //! Finds the column that numbers a table's pixels, by its name and its content together.
 
-use crate::Remark;
-use crate::error::Fallible;
-use crate::fits::{Column, Table};
+use crate::base::error::Fallible;
+use crate::base::remark::Remark;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::formats::fits::{Column, Table};
 use crate::map::{Ordering, nside_of, pixel_count};
-use crate::source::{ReadBuffer, Source};
 
 /// The first values of a column, by which it is judged.
 const SAMPLE: u64 = 4096;

@@ -1,7 +1,7 @@
 //! What one unit of a file says of its map, whatever its form.
 
-use crate::Remark;
-use crate::fits::{Column, Header};
+use crate::base::remark::Remark;
+use crate::formats::fits::{Column, Header};
 use crate::map::Ordering;
 use crate::map::sink::Sink;
 

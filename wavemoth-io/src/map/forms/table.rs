@@ -3,11 +3,13 @@
 use super::cards::{MOST_BANDS, SkyCards, band_nsides};
 use super::numbering::{Numbering, doubt_of};
 use super::part::{Part, Plane, Target};
-use crate::error::{Fallible, fault};
-use crate::fits::{Column, Fits, Table};
+use crate::base::error::{Fallible, fault};
+use crate::base::number::Real;
+use crate::base::remark::Remark;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::field::Role;
+use crate::formats::fits::{Column, Fits, Table};
 use crate::map::{nside_of, pixel_count};
-use crate::source::{ReadBuffer, Source};
-use crate::{Real, Remark, Role};
 
 #[derive(Debug)]
 pub(crate) struct PlainTable {

@@ -1,7 +1,7 @@
 //! Angles in decimal or sexagesimal notation.
 
-use crate::error::{Fallible, fault};
-use crate::spectrum::{NumberStyle, is_number};
+use crate::base::error::{Fallible, fault};
+use crate::formats::text::cells::{NumberStyle, is_number};
 
 /// What a cell itself says of its unit.
 #[derive(Clone, Copy, Debug, PartialEq)]

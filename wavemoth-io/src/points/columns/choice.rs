@@ -1,8 +1,8 @@
 //! Which columns hold the angles.
 
 use super::heading::{Heading, Part, Standing};
-use crate::Remark;
-use crate::error::{Fallible, Fault, fault};
+use crate::base::error::{Fallible, Fault, fault};
+use crate::base::remark::Remark;
 use crate::points::angles::frame::{Family, Frame};
 use crate::points::angles::unit::AngleUnit;
 use crate::points::options::{PointsOptions, Setting};

@@ -1,7 +1,7 @@
 //! All that a file says about one column.
 
 use super::name::{Axis, Name, is_incidental, words};
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
 use crate::points::angles::frame::{Family, Frame};
 use crate::points::angles::unit::AngleUnit;
 

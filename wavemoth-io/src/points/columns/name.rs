@@ -1,7 +1,7 @@
 //! Takes apart a column's name, such as `TARGET_RA`, `DEJ2000` or `Gal. Long. [deg]`.
 
-use crate::points::angles::frame::Family::{self, *};
-use crate::points::angles::frame::{Frame, equinox};
+use crate::points::angles::frame::Family::*;
+use crate::points::angles::frame::{Family, Frame, equinox};
 use crate::points::angles::unit::AngleUnit;
 
 #[derive(Clone, Copy, PartialEq)]

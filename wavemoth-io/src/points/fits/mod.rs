@@ -11,10 +11,10 @@ use super::columns::heading::Heading;
 use super::columns::legend::Legend;
 use super::options::PointsOptions;
 use super::totals::Totals;
-use crate::error::{Fallible, fault};
-use crate::fits::{Fits, Header, Table};
-use crate::source::Source;
-use crate::spectrum::NumberStyle;
+use crate::base::error::{Fallible, fault};
+use crate::disk::source::Source;
+use crate::formats::fits::{Fits, Header, Table};
+use crate::formats::text::cells::NumberStyle;
 use verbatim::{Verbatim, holds_text};
 
 pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Catalogue> {

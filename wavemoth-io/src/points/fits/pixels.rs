@@ -1,7 +1,7 @@
 //! Sky pixels in the plane that touches the sphere, as in the event lists of Chandra and XMM-Newton.
 
-use crate::error::{Fallible, fault};
-use crate::fits::Table;
+use crate::base::error::{Fallible, fault};
+use crate::formats::fits::Table;
 use crate::points::angles::frame::Family;
 use crate::points::angles::notation::Angles;
 use crate::points::columns::heading::Heading;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::error::{Fallible, fault};
-use crate::fits::{Header, Table};
-use crate::limits::MAX_HEADER_BYTES;
-use crate::parallel::CHUNK_BYTES;
-use crate::source::{ReadBuffer, Source};
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_HEADER_BYTES;
+use crate::base::parallel::CHUNK_BYTES;
+use crate::disk::source::{ReadBuffer, Source};
+use crate::formats::fits::{Header, Table};
 
 pub fn holds_text(table: &Table, place: usize) -> bool {
     let form = table.header.word(&format!("TFORM{}", place + 1)).unwrap_or_default();

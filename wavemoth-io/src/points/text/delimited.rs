@@ -3,14 +3,14 @@
 use super::header::Header;
 use super::lines::{cells, is_note, numbered, words};
 use super::summaries::{Rows, label_of};
-use crate::error::{Fallible, Fault, fault};
+use crate::base::error::{Fallible, Fault, fault};
+use crate::formats::text::cells::{NumberStyle, is_comment, is_number};
 use crate::points::angles::notation::{Angle, is_angle};
 use crate::points::catalogue::{Catalogue, Places, left_out};
 use crate::points::columns::choice::{Choice, not_found};
 use crate::points::columns::legend::Legend;
 use crate::points::options::PointsOptions;
 use crate::points::totals::{is_total, title_of};
-use crate::spectrum::{NumberStyle, is_comment, is_number};
 
 /// The names must come within this many lines.
 const MOST_HEADER_LINES: usize = 10_000;

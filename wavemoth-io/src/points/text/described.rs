@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::lines::{cells, holds_only};
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
 use crate::points::angles::notation::is_angle;
 use crate::points::catalogue::{Catalogue, Gatherer};
 use crate::points::columns::choice::{Choice, not_found};

@@ -1,13 +1,13 @@
 //! The line of names of a text table, and where it puts the angles in a row.
 
 use super::lines::{DELIMITERS, cells, holds_only};
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::formats::text::cells::is_comment;
 use crate::points::angles::notation::is_angle;
 use crate::points::columns::choice::Choice;
 use crate::points::columns::heading::{Heading, is_unit};
 use crate::points::columns::legend::Legend;
 use crate::points::options::PointsOptions;
-use crate::spectrum::is_comment;
 
 pub(super) struct Header {
     names: Vec<String>,

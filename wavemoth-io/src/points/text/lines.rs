@@ -1,6 +1,6 @@
 //! The lines of a table of points, and their cells.
 
-use crate::spectrum::{is_comment, is_number, split_at_blanks, split_cells};
+use crate::formats::text::cells::{is_comment, is_number, split, split_at_blanks};
 
 /// A blank stands for any run of white space.
 pub(super) const DELIMITERS: [char; 5] = [';', '|', '\t', ',', ' '];
@@ -11,7 +11,7 @@ const LONGEST_QUOTE: usize = 4096;
 pub(super) fn cells(line: &str, delimiter: char) -> Vec<&str> {
     match delimiter {
         ' ' => split_at_blanks(line).collect(),
-        _ => split_cells(line, |c| c == delimiter).collect(),
+        _ => split(line, |c| c == delimiter).collect(),
     }
 }
 

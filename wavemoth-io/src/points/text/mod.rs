@@ -11,7 +11,7 @@ mod summaries;
 
 use super::catalogue::Catalogue;
 use super::options::PointsOptions;
-use crate::error::Fallible;
+use crate::base::error::Fallible;
 
 pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
     for read in [described::ipac, described::cds, described::sextractor] {

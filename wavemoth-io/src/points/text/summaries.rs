@@ -2,7 +2,7 @@
 //!
 //! Their labels can also be kinds of points: a total eclipse, or the maximum of a field.
 
-use crate::Remark;
+use crate::base::remark::Remark;
 use crate::points::angles::notation::Angle;
 use crate::points::totals::{Totals, is_total};
 

@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 
 use super::document::Field;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
 
 /// How a cell lies in the stream.
 struct Shape {

@@ -7,7 +7,7 @@ use quick_xml::Reader;
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
 
-use crate::error::{Fallible, Fault, fault};
+use crate::base::error::{Fallible, Fault, fault};
 use crate::points::angles::frame::{Family, Frame};
 use crate::points::columns::heading::Heading;
 

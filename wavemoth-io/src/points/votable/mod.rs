@@ -6,8 +6,8 @@ mod document;
 use super::catalogue::{Catalogue, Gatherer};
 use super::columns::choice::{Choice, first_table, not_found};
 use super::options::PointsOptions;
-use crate::Remark;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
 use document::{Data, Document, for_each_row};
 
 pub(super) fn is_xml(text: &str) -> bool {

@@ -1,9 +1,9 @@
 //! Lines up the cells of the rows, and sets aside columns that are empty or hold remarks.
 
-use super::cells::{NumberStyle, Row, is_number};
 use super::header::column_names;
-use crate::Remark;
-use crate::error::{Fallible, fault};
+use crate::base::error::{Fallible, fault};
+use crate::base::remark::Remark;
+use crate::formats::text::cells::{NumberStyle, Row, is_number};
 use crate::spectrum::Label;
 use crate::spectrum::sheet::counts_up;
 

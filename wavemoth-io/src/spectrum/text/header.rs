@@ -1,6 +1,6 @@
 //! What the lines above the rows say: the names of the columns, and their unit.
 
-use super::cells::{COMMENT_MARKS, DELIMITERS, split, words};
+use crate::formats::text::cells::{COMMENT_MARKS, DELIMITERS, split, words};
 use crate::spectrum::Label;
 
 /// The names on the last header line that names `count` columns. Failing that, the last line of

@@ -1,16 +1,14 @@
 //! Splits a text file into a header and columns of numbers, however it was saved.
 
-pub(super) mod cells;
 mod columns;
 mod header;
 
 use super::sheet::{Origin, Sheet, lies_in_rows, transposed};
-use crate::Remark;
-use crate::error::{Fallible, fault};
-use crate::limits::{MAX_LMAX, MAX_TEXT_BYTES};
-use crate::parallel::CHUNK_BYTES;
-use crate::source::Source;
-use cells::{Row, is_number, to_number};
+use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_LMAX;
+use crate::base::remark::Remark;
+use crate::disk::source::Source;
+use crate::formats::text::cells::{Row, is_number, to_number};
 use columns::Columns;
 
 /// A file with more lines of other text than this before any number is no table.
@@ -159,32 +157,4 @@ fn starts_rows(rows: &[Row]) -> bool {
 /// Whether it is `,0,1`, the header that pandas gives to an index and columns without names.
 fn numbers_columns(row: &Row) -> bool {
     row.cells[0].is_empty() && row.cells[1..].iter().enumerate().all(|(nth, cell)| *cell == nth.to_string())
-}
-
-pub(crate) fn read_all(source: &Source) -> Fallible<Vec<u8>> {
-    let (mut bytes, mut chunk) = (Vec::new(), vec![0; CHUNK_BYTES]);
-    while bytes.len() as u64 <= MAX_TEXT_BYTES {
-        let count = source.read_some(bytes.len() as u64, &mut chunk)?;
-        if count == 0 {
-            return Ok(bytes);
-        }
-        bytes.extend_from_slice(&chunk[..count]);
-    }
-    Err(fault!(Limit, "it is text of more than the limit of {MAX_TEXT_BYTES} bytes")
-        .remedy("check that this is the file you meant"))
-}
-
-/// Decodes UTF-8 or UTF-16. Other code pages agree with Latin-1 on all that matters here.
-pub(crate) fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => utf16(u16::from_be_bytes),
-        _ => str::from_utf8(bytes)
-            .map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), Into::into),
-    };
-    // Byte-order marks, zero-width spaces and DOS's end-of-file mark.
-    text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "").replace("\u{ef}\u{bb}\u{bf}", "")
 }
