@@ -25,7 +25,7 @@ pub struct Console {
     /// False on a rank for which another speaks. It tells only of trouble with its own store.
     speaks: bool,
     task: Mutex<Option<Task>>,
-    /// Those given so far. Each plan of a job would repeat some.
+    /// The warnings given so far. Each plan of a job would repeat some.
     warnings: Mutex<HashSet<String>>,
 }
 

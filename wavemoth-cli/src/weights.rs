@@ -21,7 +21,7 @@ pub enum Quadrature {
     Array(NpyFile),
 }
 
-/// The same, ready for the pixels at hand.
+/// Quadrature weights, ready for the pixels at hand.
 pub enum Factors {
     None,
     Rings(Vec<f64>),

@@ -72,7 +72,7 @@ pub enum Note {
     /// `auto` builds a set, since the transforms made without it would have paid for that.
     #[non_exhaustive]
     Building { set: String, transforms: u64, bytes: u64, is_saved: bool },
-    /// That build has failed, and the work goes on in direct mode.
+    /// A build that `auto` began has failed, and the work goes on in direct mode.
     #[non_exhaustive]
     NotBuilt { set: String, cause: String },
     /// Another process is building or fetching what we need.

@@ -111,7 +111,7 @@ impl Bench {
         })
     }
 
-    /// Also returns the synthesised map.
+    /// Times the plan's transforms, and returns the synthesised map too.
     fn measure(&self, plan: &Plan, alm: &Values, map: Extent) -> Result<(Timing, Values)> {
         let (mut map, mut back) = (map.allocate()?, alm.extent().allocate()?);
         let timing = typed!(alm => T, Timing {

@@ -114,7 +114,7 @@ impl Plot {
         Ok(plot.write(output, &shown)?)
     }
 
-    /// Those of the spectra that `--field` names.
+    /// The spectra that `--field` names.
     fn chosen<T: Copy>(&self, held: Vec<(Pair, T)>) -> Result<Vec<(Pair, T)>> {
         let Some(list) = self.field.as_deref().filter(|list| !list.eq_ignore_ascii_case("all")) else {
             return Ok(held);

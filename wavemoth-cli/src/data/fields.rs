@@ -166,7 +166,7 @@ impl Fields {
         matches!(self.harmonic_roles()[..], [Intensity] | [E, B] | [Intensity, E, B])
     }
 
-    /// The same fields after a transform, with `names` for a scalar and the parts of a pair.
+    /// These fields after a transform, with `names` for a scalar and the parts of a pair.
     pub fn renamed(&self, names: [&str; 3]) -> Self {
         let (mut fields, is_one_sky) = (self.clone(), self.is_one_sky());
         for (number, (field, role)) in fields.list.iter_mut().zip(self.harmonic_roles()).enumerate() {
@@ -181,7 +181,7 @@ impl Fields {
         fields
     }
 
-    /// The same fields in a new map, named so that a polarised sky or a gradient is recognised again.
+    /// These fields in a new map, named so that a polarised sky or a gradient is recognised again.
     pub fn recognisable(&self, names: [&str; 3]) -> Self {
         match &self.list[..] {
             [first, second] if first.spin == 1 && are_derivatives([&first.name, &second.name]) => {

@@ -206,7 +206,7 @@ impl MapInput {
         Extent::real(self.fields.len(), self.shape.pixels(), self.dtype)
     }
 
-    /// That of all the fields in an array, as it holds them.
+    /// The extent of all the fields in an array, as it holds them.
     fn whole_extent(&self, rows: &NpyRows) -> Extent {
         Extent::real(rows.held, rows.file.value_count() as usize / rows.held, self.dtype)
     }

@@ -59,7 +59,7 @@ impl GridShape {
         })
     }
 
-    /// Its geometry in a FITS image, if its rings are evenly spaced.
+    /// The grid's geometry in a FITS image, if its rings are evenly spaced.
     pub fn as_image(&self) -> Option<CarGeometry> {
         match *self {
             Self::Rectangular { rule, rings, ring_pixels } => whole_image(rule, rings, ring_pixels),

@@ -46,7 +46,7 @@ impl Rank<'_> {
         })
     }
 
-    /// The adjoint, without `analysis`.
+    /// Runs an analysis across the ranks, or without `analysis` the adjoint of synthesis.
     pub fn analyse(&self, command: &Adjoint, analysis: Option<&AnalysisOptions>) -> Result<()> {
         let job = self.ranks.agree(command.resolve(self.session))?;
         let (workload, fields, options) = (&job.workload, &job.input.fields, &command.transform);

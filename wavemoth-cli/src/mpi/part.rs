@@ -45,7 +45,7 @@ impl Part {
         }
     }
 
-    /// The reverse.
+    /// Collects the ranks' parts into `whole`, on the first rank.
     pub fn gather(&self, ranks: &Ranks, mut whole: Option<&mut Values>) {
         for (rank, row, (there, here)) in self.transfers(ranks) {
             let from = (rank == ranks.rank()).then_some((&self.values, row, here.start));
@@ -73,7 +73,7 @@ impl Part {
     }
 }
 
-/// The same numbers in a row of the whole array, and in one of a part.
+/// Where a run of numbers lies in a row of the whole array, and where in one of a part.
 pub type Piece = (Range<usize>, Range<usize>);
 
 /// Cuts ranges into pieces of at most `most` numbers.

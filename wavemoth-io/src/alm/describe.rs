@@ -28,7 +28,7 @@ pub(super) struct Place {
     pub table: usize,
     /// The extent of the rows that are present.
     pub rows: Extent,
-    /// The same, or what the header states if that is more: zero rows can be left out.
+    /// The extent of the rows, or the header's if that is more: zero rows can be left out.
     pub extent: Extent,
 }
 

@@ -16,9 +16,9 @@ pub enum Remark {
     IauWithoutU,
     /// Which of a file's several fields were read.
     FieldsUsed {
-        /// Those read, in order.
+        /// The fields read, in order.
         used: Vec<String>,
-        /// Those left out.
+        /// The fields left out.
         unused: Vec<String>,
     },
     /// Pixels that were missing and now are zero.

@@ -26,7 +26,7 @@ const OBLIQUE: &str = "an oblique CAR image (WCS), whose rows are not parallels 
 /// How an image lies on the sphere.
 #[derive(Debug, PartialEq)]
 pub(super) struct Placement {
-    /// That of its rows between the poles.
+    /// The geometry of the image's rows between the poles.
     pub geometry: CarGeometry,
     /// The axes of the image, from 0, along which longitude and latitude run.
     pub axes: [usize; 2],

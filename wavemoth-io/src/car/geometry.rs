@@ -164,7 +164,7 @@ impl CarGeometry {
         self.ring_pixels
     }
 
-    /// That of each ring's first pixel in memory, in radians: from 0, and less than one pixel.
+    /// The longitude of each ring's first pixel in memory, in radians: from 0, and less than one pixel.
     pub fn first_longitude(&self) -> f64 {
         self.first_longitude
     }

@@ -10,7 +10,7 @@ const MOST_PLANES: u64 = 1 << 16;
 
 #[derive(Debug)]
 pub(super) struct Layer {
-    /// Its position among the file's images.
+    /// The position of the layer's image among the file's.
     pub image: usize,
     pub placement: Placement,
     /// The letter of the system that its axes name.

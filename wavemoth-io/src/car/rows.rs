@@ -21,7 +21,7 @@ pub(super) struct Plane<'a> {
     start: u64,
     /// How far apart its columns lie in the image, and its rows.
     strides: [u64; 2],
-    /// Its columns up to 360 degrees, and all its rows.
+    /// The number of the image's columns up to 360 degrees, and of all its rows.
     size: [usize; 2],
 }
 

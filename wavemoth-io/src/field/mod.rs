@@ -95,7 +95,7 @@ impl Field {
         self.role
     }
 
-    /// Its unit, where the file gives one.
+    /// The field's unit, where the file gives one.
     pub fn unit(&self) -> Option<&str> {
         self.unit.as_deref()
     }

@@ -28,7 +28,7 @@ impl Unit<'_> {
         }
     }
 
-    /// Its name, or else its number.
+    /// The extension's name, or else its number.
     fn title(&self) -> String {
         self.header().extension_name().map_or_else(|| self.number().to_string(), Into::into)
     }

@@ -57,7 +57,7 @@ impl Totals {
         is_total
     }
 
-    /// Those to leave out, of `count` rows, in rising order.
+    /// The rows to leave out, of `count` in all, in rising order.
     pub fn rows(&self, count: usize) -> &[usize] {
         let totals = self.rows.len();
         let are_many =

@@ -72,7 +72,7 @@ pub(super) fn quantities(
 /// What comments say. Prose is easily misread, so only a plain statement of the formula settles it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Reading {
-    /// It is D_l.
+    /// The values are D_l, beyond doubt.
     Settled,
     Likely(Quantity),
     Silent,

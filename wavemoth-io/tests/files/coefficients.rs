@@ -37,7 +37,7 @@ fn expected(modes: Vec<Mode>, is_present: impl Fn(Mode) -> bool) -> Vec<Complex<
     modes.into_iter().map(|mode| if is_present(mode) { value(mode) } else { Complex::ZERO }).collect()
 }
 
-/// The same modes m-major, l-major and shuffled.
+/// One set of modes, m-major, l-major and shuffled.
 fn row_orders(lmax: usize, mmax: usize) -> [Vec<Mode>; 3] {
     let mut orders = [(); 3].map(|()| m_major(lmax, mmax));
     orders[1].sort();

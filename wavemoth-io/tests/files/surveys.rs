@@ -32,7 +32,7 @@ pub fn rice_tiles() -> Vec<u8> {
     tiles("ZBITPIX=8;ZCMPTYPE='RICE_1';ZNAME1='BYTEPIX';ZVAL1=1", [&[7, 0], &[5, 0b0101_0010, 0b0100_0110]])
 }
 
-/// The same in f32.
+/// A tile-compressed map in f32, whose bytes are shuffled.
 pub fn shuffled_tiles() -> Vec<u8> {
     let tile = |values: [f32; 4]| {
         gzip(&[0, 1, 2, 3].map(|nth| values.map(|value| value.to_be_bytes()[nth])).concat())

@@ -28,7 +28,7 @@ pub enum SetState {
     Partial,
     /// The manifest is unreadable, or a shard is missing or has the wrong size.
     Damaged,
-    /// It is on a mirror.
+    /// The set is on a mirror.
     Mirrored,
 }
 

@@ -27,7 +27,7 @@ pub struct Fetched {
     pub manifest: Manifest,
     /// How many shards this call fetched.
     pub shards_fetched: usize,
-    /// Their compressed size.
+    /// The compressed size of the shards.
     pub bytes: u64,
 }
 

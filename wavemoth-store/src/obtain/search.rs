@@ -107,7 +107,7 @@ impl Store {
 
     /// Opens only these shards of a set, counted as in [`Manifest::shard_orders`].
     ///
-    /// Those that are missing are fetched, or built if `mode` allows; [`Mode::None`] allows neither.
+    /// Missing shards are fetched, or built if `mode` allows; [`Mode::None`] allows neither.
     /// No others are touched. [`Mode::Auto`] allows a build that takes a few seconds.
     pub fn load(&self, set: &Manifest, shards: &[usize], mode: Mode) -> Result<Operators> {
         self.load_within(set, shards, Reach::for_named(set, mode))

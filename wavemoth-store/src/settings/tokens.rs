@@ -43,7 +43,7 @@ fn first_origin(mirrors: &[Mirror]) -> Option<String> {
 }
 
 impl Tokens {
-    /// Those of a configuration file. They never go to a mirror that only a flag or variable names,
+    /// The tokens of a configuration file. They never go to a mirror that only a flag or variable names,
     /// unless `table` names it too.
     pub fn of_file(token: Option<Token>, table: BTreeMap<String, Token>, mirrors: &[Mirror]) -> Self {
         let mut tokens = Vec::new();

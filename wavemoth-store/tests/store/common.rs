@@ -16,9 +16,9 @@ use wavemoth_store::{Event, Manifest, Mirror, Mode, Note, Origin, Part, Request,
 /// 64 bands, and so at least 16 shards.
 pub const MANY: &str = "healpix-16-l63-w1";
 pub const TINY: &str = "healpix-4-l8";
-/// Its shards have several compressed frames each.
+/// A set whose shards have several compressed frames each.
 pub const LARGE: &str = "healpix-512-l1023-m31";
-/// It is quick to build, and far cheaper than direct mode, so `auto` takes it.
+/// A set that is quick to build, and far cheaper than direct mode, so `auto` takes it.
 pub const FAST: &str = "healpix-512-l1535-m7-t1e-8-w8";
 
 pub fn set(name: &str) -> Manifest {

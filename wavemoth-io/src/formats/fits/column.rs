@@ -180,7 +180,7 @@ fn binary_form(form: &str) -> Option<(u64, u64, Cell)> {
     Some((repeat, stored.bytes() as u64, Cell::Binary(stored)))
 }
 
-/// The same for a form such as `E15.7`.
+/// The repeat count, width and kind of a cell of an ASCII table, from a form such as `E15.7`.
 fn text_form(form: &str, null: Option<&str>) -> Option<(u64, u64, Cell)> {
     let (code, size) = form.split_at_checked(1)?;
     let (width, decimals) = size.split_once('.').unwrap_or((size, "0"));

@@ -12,7 +12,7 @@ pub(crate) struct Header(HashMap<String, String>);
 
 impl Header {
     /// The header at `offset` and the offset of its data, or `None` after the last one.
-    /// Its size is taken from `allowance`.
+    /// The header's size is taken from `allowance`.
     pub fn read(source: &Source, mut offset: u64, allowance: &mut u64) -> Fallible<Option<(Self, u64)>> {
         let mut block = [0; BLOCK];
         let mut filled = source.read_some(offset, &mut block)?;

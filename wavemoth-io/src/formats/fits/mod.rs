@@ -28,7 +28,7 @@ const CARD: usize = 80;
 #[derive(Debug)]
 pub(crate) struct Fits {
     pub primary: Header,
-    /// Those with any pixels, in the primary unit or an extension.
+    /// The images with any pixels, in the primary unit or an extension.
     pub images: Vec<Image>,
     pub tables: Vec<Table>,
 }

@@ -10,7 +10,7 @@ pub(super) struct Scaling {
     zero: f64,
     /// The stored number that marks a missing value.
     null: Option<f64>,
-    /// The same two as integers, where they are such: f64 cannot hold every one of 64 bits.
+    /// The zero and the null as integers, where they are such: f64 cannot hold every one of 64 bits.
     whole_zero: Option<i128>,
     whole_null: Option<i128>,
 }

@@ -13,7 +13,7 @@ const SAMPLE: u64 = 4096;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Hint {
     None,
-    /// It suggests numbers of something: `ID`, `index`, `col0`.
+    /// The name suggests numbers of something: `ID`, `index`, `col0`.
     Numbers,
     /// `HPIX`, `healpix_id`, `IPNEST`.
     Pixels,
@@ -50,7 +50,7 @@ impl Hint {
 /// A column of pixel numbers.
 #[derive(Debug)]
 pub(super) struct Numbering {
-    /// Its position in the table.
+    /// The column's position in the table.
     pub position: usize,
     /// The number of the first pixel: 0, or 1 where the rows count through the whole sky from 1.
     pub origin: u64,

@@ -92,7 +92,7 @@ fn sexagesimal(cell: &str) -> Option<Angle> {
 #[derive(Default)]
 pub struct Angles {
     pub values: Vec<f64>,
-    /// Those beyond its end are decimal.
+    /// The notation of each value. Values beyond the end of this list are decimal.
     notations: Vec<Notation>,
 }
 

@@ -9,7 +9,7 @@ use crate::base::error::{Fallible, fault};
 /// How a cell lies in the stream.
 struct Shape {
     bits: u64,
-    /// Its elements, or with `is_counted` those of one slice along its last axis.
+    /// The number of a cell's elements, or with `is_counted` that of one slice along its last axis.
     elements: u64,
     is_counted: bool,
 }

@@ -6,7 +6,7 @@ use reqwest::blocking::Response;
 
 use super::body;
 
-/// Its text is never shown, since it can repeat the request's secrets.
+/// The answer's text is never shown, since it can repeat the request's secrets.
 pub(super) struct Complaint(String);
 
 impl Complaint {

@@ -10,7 +10,7 @@ use crate::settings::is_region;
 /// The region in [`Failure::InRegion`] if the answer has not named one.
 pub(in crate::mirror) const UNNAMED_REGION: &str = "";
 
-/// Those that mean a wrong region, whether or not they name the right one.
+/// The codes of errors that mean a wrong region, whether or not they name the right one.
 const CODES: [&str; 7] = [
     "AuthorizationHeaderMalformed",
     "AuthorizationQueryParametersError",

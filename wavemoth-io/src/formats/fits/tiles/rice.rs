@@ -8,7 +8,7 @@ use std::io::{self, BufRead, Bytes, Read};
 
 pub(super) struct Rice<R> {
     bytes: Bytes<R>,
-    /// Its lowest `held` bits are yet to be used, and the others are zero.
+    /// The lowest `held` of these bits are yet to be used, and the others are zero.
     bits: u64,
     held: u32,
     width: usize,
