@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use wavemoth_core::{Grid, Transform};
-use wavemoth_io::Input;
 
 use crate::data::{AlmOutput, Map, MapInput};
 use crate::failure::Result;
@@ -59,13 +58,7 @@ impl Adjoint {
 
     pub fn resolve(&self, session: &Session) -> Result<Job> {
         let options = &self.transform;
-        let input = MapInput::new(
-            session,
-            Input::open_as_map(&self.input)?,
-            &self.fields,
-            &options.grid,
-            options.lmax,
-        )?;
+        let input = MapInput::open(session, &self.input, &self.fields, options)?;
         let layout = options.layout(input.shape.natural_lmax(), None)?;
         let output = AlmOutput::new(session, &self.output, &layout, &input.fields, options.dtype)?;
         Ok(Job { workload: Workload::new(input.shape.clone(), layout, input.fields.spins()), input, output })

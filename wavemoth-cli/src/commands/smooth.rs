@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
 use wavemoth_core::Transform;
-use wavemoth_io::{Dtype, Input};
+use wavemoth_io::Dtype;
 
 use super::beam::BeamOptions;
 use crate::data::{Extent, Map, MapInput, MapOutput};
@@ -37,13 +37,7 @@ pub struct Smooth {
 impl Smooth {
     pub fn run(&self, session: &Session) -> Result<()> {
         let Self { transform: options, analysis, .. } = self;
-        let mut input = MapInput::new(
-            session,
-            Input::open_as_map(&self.input)?,
-            &self.fields,
-            &options.grid,
-            options.lmax,
-        )?;
+        let mut input = MapInput::open(session, &self.input, &self.fields, options)?;
         if options.dtype == Dtype::F64 {
             // The result takes the input's place in memory.
             input = input.in_f64();

@@ -8,7 +8,7 @@ use wavemoth_io::{CarFile, Dtype, Gaps, Input, MapFile, MapReader, Ordering, Pix
 use super::npy_rows::{NpyRows, STOKES, exact_dtype};
 use super::{Extent, Fields, GridShape, Values, typed};
 use crate::failure::{Result, failed, usage};
-use crate::options::{FieldOptions, GridOptions};
+use crate::options::{FieldOptions, GridOptions, TransformOptions};
 use crate::session::Session;
 
 /// Pixel values, with zeros where they are missing.
@@ -41,6 +41,16 @@ pub enum MapSource {
 }
 
 impl MapInput {
+    /// The map at `path`, for a transform.
+    pub fn open(
+        session: &Session,
+        path: &Path,
+        fields: &FieldOptions,
+        transform: &TransformOptions,
+    ) -> Result<Self> {
+        Self::new(session, Input::open_as_map(path)?, fields, &transform.grid, transform.lmax)
+    }
+
     /// `lmax` helps to tell the grid of a flat array.
     pub fn new(
         session: &Session,
