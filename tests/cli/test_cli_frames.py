@@ -21,9 +21,9 @@ def band(run):
 def test_a_template_in_another_frame_gives_a_warning(run, band):
     told = run("synth gal.fits -o x.fits --grid band.fits").stderr
     assert "different coordinates, G and C" in told
-    assert "wavemoth rotate gal.fits -o OUT --to C" in told
-    run("rotate gal.fits -o OUT.fits --to C")
-    assert "coordinates" not in run("synth OUT.fits -o y.fits --grid band.fits").stderr
+    assert "wavemoth rotate gal.fits -o rotated.fits --to C" in told
+    run("rotate gal.fits -o rotated.fits --to C")
+    assert "coordinates" not in run("synth rotated.fits -o y.fits --grid band.fits").stderr
 
 
 def test_a_sky_without_a_frame_is_not_labelled_silently(run, band):
