@@ -50,6 +50,38 @@ def test_error_modes_are_not_beams_for_polarisation(smooth, others, header):
     assert "not normalised" not in smooth("beam.txt")
 
 
+@pytest.mark.parametrize(
+    ("columns", "header", "polarisation"),
+    [
+        ([BEAM**2, BEAM], "l W_l B_l", BEAM),
+        ([np.pi / (ELL + 1), BEAM], "ell theta bl", BEAM),
+        ([BEAM, POLARISED, POLARISED], "ell I Q U", POLARISED),
+        ([BEAM, *MODES.T[:2]], "ell I Q U", BEAM),
+    ],
+)
+def test_the_beam_is_found_by_its_name(smooth, columns, header, polarisation):
+    np.savetxt("beam.txt", np.transpose([ELL, *columns]), header=header)
+    smooth("beam.txt", BEAM, polarisation)
+
+
+def test_a_squared_beam_is_told(smooth):
+    np.savetxt("beam.txt", np.c_[ELL, BEAM**2], header="ell B_l^2")
+    assert "squared beam" in smooth("beam.txt --quiet", BEAM**2, BEAM**2)
+
+
+def test_a_window_matrix_gives_the_roots_of_its_diagonal(run, smooth):
+    squares = {"TT": BEAM**2, "EE": POLARISED**2, "BB": POLARISED**2, "TE": BEAM * POLARISED}
+    rows = [
+        fits.BinTableHDU(
+            Table({f"{own}_2_{to}": [square * (1 if to == own else 1e-4)] for to in squares}), name=own
+        )
+        for own, square in squares.items()
+    ]
+    fits.HDUList([fits.PrimaryHDU(), *rows]).writeto("Wl.fits")
+    assert "leakage" in smooth("Wl.fits", BEAM, POLARISED)
+    assert "leave out [EE]" in run("smooth sky.fits -o x.npy --beam Wl.fits[EE]", code=1).stderr
+
+
 def test_a_beam_in_an_extension(run, smooth):
     def after_the_map(name, *units):
         with fits.open("sky.fits") as file:

@@ -189,6 +189,84 @@ def test_a_catalogue_is_read_without_a_warning(run, name):
     assert sample(run, name) == ""
 
 
+def described_beside_the_name(path):
+    unit = fits.BinTableHDU(Table(pair("RA", "DEC", B1950)))
+    unit.header.comments["TTYPE1"], unit.header.comments["TTYPE2"] = "Right ascension (B1950)", "Dec (B1950)"
+    unit.writeto(path)
+
+
+def described_as_galactic(path):
+    columns = Table(
+        pair("lon", "lat", WHERE.galactic), descriptions=["Galactic longitude", "Galactic latitude"]
+    )
+    columns.write(path, format="ascii.ecsv")
+
+
+TOGETHER = WHERE.to_string("hmsdms", sep=" ", precision=6)
+
+
+@pytest.mark.parametrize(
+    ("write", "flags"),
+    [
+        (described_beside_the_name, ""),
+        (described_as_galactic, ""),
+        (
+            table(
+                {"name": NAMES, "ra": RA * u.deg, "dec": DEC * u.deg},
+                "ascii.tdat",
+                {"keywords": {"table_name": "a"}},
+            ),
+            "",
+        ),
+        (text("RA m s Dec m s\n", "{}", TOGETHER), ""),
+        (text("#|identifier|coord1 (ICRS,J2000/2000)|Mag V\n", "1|{}|{}|3.4", NAMES, TOGETHER), ""),
+        (table({"coords": WHERE.to_string("hmsdms", precision=6)}, "fits"), "--points-frame icrs"),
+        (table({"position": WHERE.galactic.to_string(precision=9)}, "votable"), "--points-frame galactic"),
+        (table(pair("RA", "DEC") | {"epoch": np.full(30, 2016.0), "frame": np.arange(30)}, "fits"), ""),
+        (table(pair("RA", "DEC", B1950) | {"epoch": np.full(30, 1950.0)}, "fits", {"EQUINOX": 1950.0}), ""),
+        (text("# Galactic coordinates follow\nra,dec\n", "{},{}", RA, DEC), ""),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::astropy.io.ascii.tdat.TdatFormatWarning")
+def test_further_layouts_are_read_without_a_warning(run, write, flags):
+    write("a")
+    assert sample(run, f"a {flags}") == ""
+
+
+@pytest.mark.parametrize("frame", ["galactic", "barycentricmeanecliptic"])
+def test_a_skycoord_in_another_frame(run, frame):
+    table({"where": WHERE.transform_to(frame)})("a.ecsv")
+    assert "where.l" in sample(run, "a.ecsv", tolerance=1e-5)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        text("# Positions are for the equinox 1950.0\nra,dec\n", "{},{}", B1950.ra.deg, B1950.dec.deg),
+        table(pair("RA50", "DEC50", B1950), "csv"),
+        table(pair("RAB", "DECB", B1950), "csv"),
+        *(table(pair("ra", "dec", B1950) | {"Epoch": np.full(30, 1950.0)}, form) for form in ("csv", "fits")),
+        *(table(pair("ra", "dec", B1950) | {"frame": ["fk4"] * 30}, form) for form in ("fits", "votable")),
+    ],
+)
+def test_a_hint_of_an_old_equinox_is_told(run, write):
+    write("a")
+    assert "--points-frame" not in sample(run, "a --points-frame B1950")
+    assert "--points-frame settles it" in run("sample sky.fits a -o other.npy").stderr
+
+
+def test_a_comment_on_nameless_angles_is_told_on_a_sky_of_another_frame(run):
+    text("# Galactic coordinates\nlon,lat\n", "{},{}", WHERE.galactic.l.deg, WHERE.galactic.b.deg)("a")
+    assert sample(run, "a") == ""
+    fits.setval("sky.fits", "COORDSYS", value="C", ext=1)
+    assert "mentions Galactic" in run("sample sky.fits a -o other.npy").stderr
+
+
+def test_a_total_after_a_blank_cell_is_no_point(run):
+    table({"kind": [*"g" * 30, ""], "name": [*NAMES, "Total"], "ra": [*RA, 0], "dec": [*DEC, 0]})("a.fits")
+    assert "row 31 is a summary" in sample(run, "a.fits")
+
+
 def test_the_sky_pixels_of_an_event_list_are_points(run):
     assert sample(run, "events.fits", events("events.fits")) == ""
 

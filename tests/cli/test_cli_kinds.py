@@ -35,6 +35,10 @@ FILES = {
     "magnitudes": (lambda: table("U B V R"), "no map, coefficients or spectrum"),
     "channels": (lambda: table("LOW HIGH", CHANNEL=np.arange(1, 51)), "no map, coefficients or spectrum"),
     "energy bands": (lambda: table("E_MIN E_MAX", 48, "EBOUNDS", CHANNEL=np.arange(48)), "energy bands"),
+    "one row of frequencies": (
+        lambda: table("IF_FREQ WIDTH BANDWIDTH SIDEBAND", 1, "AIPS FQ", FRQSEL=[1]),
+        "no map, coefficients or spectrum",
+    ),
     "optical spectrum": (
         lambda: fits.PrimaryHDU(np.ones(50), fits.Header({"CTYPE1": "WAVE"})).writeto("in"),
         "a FITS image",
@@ -69,6 +73,7 @@ def test_text_is_called_a_spectrum_or_a_beam_only_on_evidence(run):
         ([ell, 1 / (ell + 1)], "patch in RA and DEC\nl TT", "a power spectrum"),
         ([ell, 1 / (ell + 1)], "l beam", "a beam"),
         ([ell + 1990, 1 / (ell + 1)], "", "columns of numbers"),
+        ([ell // 2, ell + 100, 255 - ell], "", "columns of numbers"),
         ([1 / (ell + 1)], "", "columns of numbers"),
     ]:
         np.savetxt("in", np.transpose(columns), header=header)

@@ -32,6 +32,10 @@ def expected(rows, sign=1):
 @pytest.mark.parametrize(
     ("names", "options", "rows"),
     [
+        ("TEMP Q U", "", [0, 1, 2]),
+        ("SIGNAL Q_POLARISATION U_POLARISATION", "", [0, 1, 2]),
+        ("TQU1 TQU2 TQU3", "", [0, 1, 2]),
+        ("TAU353 TEMP BETA", "", [0]),
         ("Q_ML_FULL U_ML_FULL Q_ML_HM1 U_ML_HM1", "", [0, 1]),
         ("Q_ML_FULL U_ML_FULL Q_ML_HM1 U_ML_HM1", "--field Q_ML_HM1,U_ML_HM1", [2, 3]),
         ("Q_RMS U_RMS Q_ML_FULL Q_ML_HM1 U_ML_HM1 U_ML_FULL", "", [2, 5]),
@@ -97,3 +101,12 @@ def test_a_weighted_map_gets_a_warning(run, is_weighted):
 def test_the_label_of_an_images_second_axis_counts(run, cards, rows, sign):
     fits.PrimaryHDU(MAPS[:3], fits.Header(RING | cards)).writeto("in")
     assert error(analysed(run)[0], expected(rows, sign)) < 1e-12
+
+
+def test_a_convention_that_only_a_comment_states_is_told(run):
+    write("I Q U", COMMENT="Polarisation follows the IAU convention")
+    assert "a card POLCCONV settles it" in analysed(run, "--quiet")[1]
+    fits.setval("in", "POLCCONV", value="IAU", ext=1)
+    alm, told = analysed(run, "--quiet")
+    assert error(alm, expected([0, 1, 2], -1)) < 1e-12
+    assert "POLCCONV" not in told

@@ -119,6 +119,16 @@ impl Fault {
         Self { kind, reason, remedy: kind.usual_remedy().into() }
     }
 
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// Adds why another reading of the file, which `reading` names, failed too.
+    pub fn also(mut self, reading: &str, other: &Self) -> Self {
+        self.reason = format!("{} ({reading}, {})", self.reason, other.reason);
+        self
+    }
+
     pub fn remedy(mut self, remedy: impl Into<String>) -> Self {
         self.remedy = remedy.into();
         self

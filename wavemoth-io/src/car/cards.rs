@@ -3,6 +3,7 @@
 use super::CarGeometry;
 use super::geometry::Axis;
 use crate::base::error::Fallible;
+use crate::base::number::parse_real;
 use crate::base::remark::Remark;
 use crate::formats::fits::{Cards, Header};
 
@@ -134,6 +135,19 @@ fn steps(header: &Header, axes: [usize; 2], remarks: &mut Vec<Remark>) -> Fallib
 pub(super) fn coordinates_of(header: &Header) -> Option<&'static str> {
     let types: Vec<_> = (1..=9).filter_map(|n| header.word(&format!("CTYPE{n}"))).collect();
     SYSTEMS.iter().find(|(_, own)| types.iter().any(|kind| kind == own[0])).map(|&(letter, _)| letter)
+}
+
+/// The warning for equatorial axes that are not those of J2000, to which points and rotations refer.
+pub(super) fn old_equinox(header: &Header) -> Option<Remark> {
+    let system = header.word("RADESYS").or(header.word("RADECSYS")).unwrap_or_default();
+    let year = header.text("EQUINOX").and_then(|year| parse_real(year.trim_start_matches(['B', 'J'])));
+    let stated = match year.filter(|&year| year > 0.0 && year != 2000.0 && system != "ICRS") {
+        Some(year) => format!("the equinox {year}"),
+        None => system.starts_with("FK4").then_some(system)?,
+    };
+    Some(Remark::Assumed(format!(
+        "RA and Dec of J2000, though the header has {stated}; reproject the map before it meets points or other skies"
+    )))
 }
 
 /// Axes are equatorial unless `coordinates` names another system.

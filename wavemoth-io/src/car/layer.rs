@@ -1,9 +1,9 @@
 //! One image of a CAR file: its planes, and where their values lie.
 
-use super::cards::{Placement, coordinates_of, has_axes, placement_of};
+use super::cards::{Placement, coordinates_of, has_axes, old_equinox, placement_of};
 use crate::base::error::{Fallible, fault};
 use crate::base::remark::Remark;
-use crate::field::{Convention, Field, Role, Stack, weighting};
+use crate::field::{Convention, Field, Role, Stack, iau_in_comments, weighting};
 use crate::formats::fits::{Fits, Image};
 
 const MOST_PLANES: u64 = 1 << 16;
@@ -64,7 +64,9 @@ impl Layer {
         remarks.extend(stack.remarks().chain(weighting(&headers)));
         let (convention, doubt_of_u) =
             convention_of(image, Convention::stated(&headers), stack.stokes_axis().is_some());
+        let doubt_of_u = doubt_of_u.or_else(|| iau_in_comments(&headers));
         let coordinates = coordinates_of(axes_header);
+        remarks.extend(old_equinox(axes_header).filter(|_| coordinates == Some("C")));
         Ok(Ok(Self { image: index, placement, coordinates, fields, convention, remarks, doubt_of_u }))
     }
 }

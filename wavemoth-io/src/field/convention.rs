@@ -16,7 +16,7 @@ impl Convention {
     /// By the first of `headers` that states one.
     pub fn stated(headers: &[&Header]) -> Option<Self> {
         let word = |header: &&Header| {
-            let words = ["POLCCONV", "POLCONV", "POL_CONV"].map(|key| header.word(key));
+            let words = ["POLCCONV", "POLCONV", "POL_CONV", "POL_CONVENTION"].map(|key| header.word(key));
             words.into_iter().flatten().find(|word| word != "NONE")
         };
         Some(match headers.iter().find_map(word)? {
@@ -42,4 +42,18 @@ impl Convention {
 /// The warning for a map that is still multiplied by its weights, as SPT's can be.
 pub(crate) fn weighting(headers: &[&Header]) -> Option<Remark> {
     headers.iter().find_map(|header| header.truth("WEIGHTED"))?.then_some(Remark::Weighted)
+}
+
+/// The warning for a map that states no convention in a card, while a comment speaks of the IAU's.
+pub(crate) fn iau_in_comments(headers: &[&Header]) -> Option<Remark> {
+    let comments =
+        headers.iter().flat_map(|header| header.comments()).collect::<Vec<_>>().join(" ").to_uppercase();
+    let has = |word: &str| comments.split(|c: char| !c.is_ascii_alphabetic()).any(|own| own == word);
+    let is_doubtful = has("IAU") && (has("CONVENTION") || comments.contains("POLARI")) && !has("COSMO");
+    (is_doubtful && Convention::stated(headers).is_none()).then(|| {
+        Remark::Assumed(
+            "the COSMO convention for U, though a comment mentions the IAU; a card POLCCONV settles it"
+                .into(),
+        )
+    })
 }

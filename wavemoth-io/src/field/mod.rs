@@ -4,7 +4,7 @@ mod convention;
 mod stack;
 mod stokes;
 
-pub(crate) use convention::{Convention, weighting};
+pub(crate) use convention::{Convention, iau_in_comments, weighting};
 pub(crate) use stack::Stack;
 pub(crate) use stokes::assign_stokes_roles;
 

@@ -1,15 +1,16 @@
 //! Names the maps that an image holds along its further axes.
 
 use crate::base::error::Fallible;
+use crate::base::number::parse_real;
 use crate::base::remark::Remark;
-use crate::formats::fits::{Fits, Header};
+use crate::formats::fits::{Fits, Header, Table};
 
 /// The axes of an image that do not run over pixels.
 pub(crate) struct Stack<'a> {
     header: &'a Header,
     /// The number of each, from 1, and its length. The first is the fastest.
     axes: Vec<(usize, u64)>,
-    /// Whether a table of the file lists the energies of the planes.
+    /// Whether the file lists the energies or frequencies of the planes.
     has_bands: bool,
 }
 
@@ -20,7 +21,9 @@ impl<'a> Stack<'a> {
             || fits.tables.iter().any(|table| {
                 matches!(table.header.word("EXTNAME").as_deref(), Some("EBOUNDS" | "ENERGIES" | "BANDS"))
             });
-        Self { header, axes, has_bands }
+        // Beside another axis, these may be the frequencies of skies that each have I, Q and U.
+        let is_one_axis = axes.iter().filter(|axis| axis.1 > 1).count() == 1;
+        Self { header, has_bands: has_bands || (is_one_axis && lists_three_frequencies(fits, header)), axes }
     }
 
     pub fn planes(&self) -> u64 {
@@ -29,6 +32,21 @@ impl<'a> Stack<'a> {
 
     fn label(&self, number: usize) -> Option<String> {
         self.header.word(&format!("CTYPE{number}"))
+    }
+
+    /// Whether an axis without a type has a unit, a scale or names that are not those of I, Q, U.
+    fn has_other_meaning(&self, number: usize) -> bool {
+        let card = |stem: &str| self.header.word(&format!("{stem}{number}"));
+        let exceeds = |stem, most| {
+            card(stem).and_then(|text| parse_real(&text)).is_some_and(|value| value.abs() > most)
+        };
+        let names_q = |name: String| name.split(|c: char| !c.is_ascii_alphabetic()).any(|word| word == "Q");
+        card("CUNIT").is_some()
+            || exceeds("CRVAL", 3.0)
+            || exceeds("CDELT", 1.0)
+            || card("CNAME").is_some_and(|name| !names_stokes(&name) && !name.starts_with("COMP"))
+            || (self.header.text("PLANE3").is_some()
+                && self.header.word("PLANE2").is_some_and(|name| !names_q(name)))
     }
 
     /// Which of the axes is labelled as Stokes parameters.
@@ -40,8 +58,8 @@ impl<'a> Stack<'a> {
     pub fn is_taken_as_stokes(&self) -> bool {
         let (None, Some(&(number, 3))) = (self.stokes_axis(), self.axes.first()) else { return false };
         match self.label(number).filter(|label| !["LINEAR", "PIXEL"].contains(&label.as_str())) {
-            Some(label) => ["POL", "IQU", "STOKES"].iter().any(|word| label.contains(word)),
-            None => !self.has_bands && self.header.text(&format!("CUNIT{number}")).is_none(),
+            Some(label) => names_stokes(&label),
+            None => !self.has_bands && !self.has_other_meaning(number),
         }
     }
 
@@ -82,4 +100,21 @@ impl<'a> Stack<'a> {
             None => format!("STOKES_{plane}"),
         })
     }
+}
+
+fn names_stokes(label: &str) -> bool {
+    ["POL", "IQU", "STOKES"].iter().any(|word| label.contains(word))
+}
+
+/// In cards such as FREQ1 to FREQ3, or in a column of a table.
+fn lists_three_frequencies(fits: &Fits, header: &Header) -> bool {
+    let in_cards =
+        |stem: &&str| (0..=4).filter(|n| header.text(&format!("{stem}{n}")).is_some()).count() == 3;
+    let in_table = |table: &Table| {
+        table.numeric_columns().any(|column| {
+            let name = column.name.to_ascii_uppercase();
+            table.length(column) == 3 && ["FREQ", "ENERG", "WAVE"].iter().any(|start| name.starts_with(start))
+        })
+    };
+    ["FREQ", "FREQ_", "ENERGY"].iter().any(in_cards) || fits.tables.iter().any(in_table)
 }

@@ -48,6 +48,19 @@ pub(crate) fn assign_stokes_roles(fields: &mut [Field]) {
             field.role = field.role.or(Some(*role));
         }
     }
+    let has_intensity = fields.iter().any(|field| field.role == Some(Role::Intensity));
+    let ([first, second, third, ..], false) = (fields, has_intensity) else { return };
+    let names = [&*first, second, third].map(|field| field.name.to_ascii_uppercase());
+    // healpy numbers the columns when it is given one name for all.
+    if names == ["TQU1", "TQU2", "TQU3"] || names == ["IQU1", "IQU2", "IQU3"] {
+        (first.role, second.role, third.role) = (Some(Role::Intensity), Some(Role::Q), Some(Role::U));
+    } else if ["TEMP", "TB", "T_B", "SIGNAL"].contains(&names[0].as_str())
+        && (second.role, third.role) == (Some(Role::Q), Some(Role::U))
+        && first.unit == second.unit
+    {
+        // Anywhere but before Q and U, such a name can be that of the dust's temperature.
+        first.role = Some(Role::Intensity);
+    }
 }
 
 /// Where intensity and the two parts of `polarisation` are. Of several skies, it is the first with plain

@@ -5,6 +5,7 @@ use crate::alm::AlmFile;
 use crate::base::error::Fallible;
 use crate::base::limits::MAX_LMAX;
 use crate::disk::source::{ReadBuffer, Source};
+use crate::field::Role;
 use crate::formats::fits::{Column, Fits, Image, Table};
 use crate::map::{self, Hint, SkyCards, Unit};
 use crate::spectrum::Label;
@@ -200,13 +201,15 @@ pub(super) fn table_kind(source: &Source, fits: &Fits, table: &Table) -> Fallibl
     if says_order && !counts_multipoles {
         return Ok(TableKind::Map);
     }
+    // A row numbered 1 would do as the monopole, in a table of anything.
+    let is_lone_row = length == 1 && !title.is_empty() && Role::from_name(&title).is_none();
     if could_be_alm
         && hint != Some(Hint::Pixels)
         && matches!(names.len(), 3 | 5)
         && first.is_integer()
         && !table.columns[1].is_integer()
         && !counts_multipoles
-        && (has("MAX-LPOL") || are_indices(sample(source, table, first)?))
+        && (has("MAX-LPOL") || (!is_lone_row && are_indices(sample(source, table, first)?)))
     {
         return Ok(TableKind::Coefficients);
     }

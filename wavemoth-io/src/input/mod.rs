@@ -153,6 +153,11 @@ impl Input {
     fn from_fits(mut source: Source, expected: Expected) -> Fallible<Self> {
         let fits = Fits::read(&mut source)?;
         let kind = fits.tables.first().map(|table| table_kind(&source, &fits, table)).transpose()?;
+        if matches!(kind, Some(TableKind::Other(_) | TableKind::Window))
+            && let Some(window) = Window::from_matrix(&source, &fits)?
+        {
+            return Ok(Self::Window(window));
+        }
         if expected == Expected::Window
             && let Some(window) = windows::find(&source, &fits)?
         {

@@ -88,7 +88,13 @@ pub(super) fn in_extension(source: &Source, fits: &Fits, wanted: &str) -> Fallib
         fault!(NoSuchField, "it has no extension '{wanted}'")
             .remedy(format!("choose among {}", titles(&units)))
     })?;
-    unit.read(source, fits)
+    match (unit, Window::from_matrix(source, fits)?) {
+        (Unit::Table(table), Some(_)) if table.columns.iter().any(|column| column.name.contains("_2_")) => {
+            Err(fault!(WrongKind, "extension {} is one row of a matrix of squared beams", unit.title())
+                .remedy(format!("leave out [{wanted}]")))
+        }
+        _ => unit.read(source, fits),
+    }
 }
 
 /// The window that an extension's names show, if there is one. Of several, only one that opens the file is taken.

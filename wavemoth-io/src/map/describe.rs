@@ -7,7 +7,7 @@ use crate::base::mask::{PixelRule, UNSEEN};
 use crate::base::remark::Remark;
 use crate::disk::compressed::Compression;
 use crate::disk::source::Source;
-use crate::field::{Convention, Field, Role, assign_stokes_roles, weighting};
+use crate::field::{Convention, Field, Role, assign_stokes_roles, iau_in_comments, weighting};
 use crate::formats::fits::Fits;
 use std::path::Path;
 
@@ -88,6 +88,8 @@ impl MapFile {
         if !has_u && file.fields.len() > 1 && file.convention(0) == Convention::Iau {
             file.remarks.push(Remark::IauWithoutU);
         }
+        let doubt = iau_in_comments(&[&file.parts[0].1.header, &file.fits.primary]);
+        file.remarks.extend(doubt.filter(|_| has_u));
         Ok(file)
     }
 

@@ -139,12 +139,20 @@ impl Catalogue {
     fn frame(&self, options: &PointsOptions, remarks: &mut Vec<Remark>) -> Option<Frame> {
         let (own, names, flag) =
             (self.choice.frame(&self.frames), self.names(), options.name_of(Setting::Frame));
+        // A comment may speak of other angles, so it moves no point.
+        let may_be_galactic = matches!(own, Some(Frame::Doubtful(Family::Galactic, _)));
+        let own = own.filter(|_| !may_be_galactic);
         let doubt = match (&options.frame, &own) {
             (Some(given), Some(own)) if given.family() != own.family() => {
                 Some(format!("that {names} are {given}, though the file has them as {own}"))
             }
             (None, Some(own @ Frame::Doubtful(_, words))) => {
                 Some(format!("that {names} are {own}, though the file mentions {words}; {flag} settles it"))
+            }
+            (None, None) if may_be_galactic && options.coordinates.is_some_and(|sky| sky != 'G') => {
+                Some(format!(
+                    "that {names} are in the frame of the sky, though a comment mentions Galactic coordinates; {flag} settles it"
+                ))
             }
             (None, None) if self.choice.family.is_none() && options.coordinates.is_some() => {
                 Some(format!("that {names} are in the frame of the sky; {flag} settles it"))
@@ -227,13 +235,14 @@ pub struct Gatherer {
     angles: [Angles; 2],
     style: NumberStyle,
     totals: Totals,
+    doubt: Option<Frame>,
 }
 
 impl Gatherer {
     /// `word` is "line" or "row".
     pub fn new(word: &'static str) -> Self {
         let (angles, style, totals) = Default::default();
-        Self { word, numbers: Vec::new(), angles, style, totals }
+        Self { word, numbers: Vec::new(), angles, style, totals, doubt: None }
     }
 
     /// Cells that are left out count as empty.
@@ -241,6 +250,7 @@ impl Gatherer {
         let is_total = title_of(cells.iter().map(AsRef::as_ref)).is_some_and(|(place, title)| {
             self.totals.see(self.numbers.len(), title, place > choice.places[1][0])
         });
+        self.doubt = self.doubt.take().or_else(|| choice.frame_of_row(cells));
         let texts = choice.join(|place| cells.get(place).map_or("", AsRef::as_ref));
         for (text, angles) in texts.iter().zip(&mut self.angles) {
             let angle = Angle::parse(text, &mut self.style, (self.word, number));
@@ -252,6 +262,7 @@ impl Gatherer {
 
     pub fn finish(self, choice: Choice, frames: Vec<Frame>) -> Catalogue {
         let places = Places::Listed(self.word, self.numbers);
+        let frames = frames.into_iter().chain(self.doubt).collect();
         let mut catalogue = Catalogue { choice, angles: self.angles, places, frames };
         catalogue.leave_out(&self.totals);
         catalogue

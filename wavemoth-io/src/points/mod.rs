@@ -56,18 +56,15 @@ impl Points {
         let catalogue = if lead.starts_with(npy::MAGIC) {
             read_array(path, source)?
         } else if lead.starts_with(b"SIMPLE  =") {
-            in_file(path, || fits::read(&mut source, options))?
+            in_file(path, || options.try_layouts(|options| fits::read(&mut source, options)))?
         } else if lead.starts_with(b"PAR1") || lead.starts_with(b"\x89HDF") {
             let fault = fault!(Unsupported, "it is a Parquet or HDF5 file");
             return Err(fault.remedy("save the table as FITS, CSV or a VOTable").in_file(path));
         } else {
             in_file(path, || {
                 let text = decode_text(&read_text(&source)?).replace("\r\n", "\n").replace('\r', "\n");
-                if votable::is_xml(&text) {
-                    votable::read(&text, options)
-                } else {
-                    text::read(&text, options)
-                }
+                let read = if votable::is_xml(&text) { votable::read } else { text::read };
+                options.try_layouts(|options| read(&text, options))
             })?
         };
         let (theta, phi, coordinates, remarks) = in_file(path, || catalogue.directions(options))?;

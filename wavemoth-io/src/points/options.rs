@@ -2,6 +2,7 @@
 
 use super::angles::frame::{Frame, PointsFrame};
 use super::angles::unit::AngleUnit;
+use crate::base::error::{ErrorKind, Fallible};
 
 /// Which columns of a table hold the points, and what the table does not say about them.
 #[derive(Clone, Debug, Default)]
@@ -10,6 +11,8 @@ pub struct PointsOptions {
     pub(super) coordinates: Option<char>,
     pub(super) units: Option<[AngleUnit; 2]>,
     pub(super) frame: Option<Frame>,
+    /// Whether a column with both angles is looked for, in place of a pair of columns.
+    pub(super) in_one_cell: bool,
     flags: Option<[&'static str; 3]>,
 }
 
@@ -50,6 +53,17 @@ impl PointsOptions {
     #[doc(hidden)]
     pub fn flags(self, flags: [&'static str; 3]) -> Self {
         Self { flags: Some(flags), ..self }
+    }
+
+    /// Reads with these options. Names such as `position` are too common to count until all else has failed.
+    pub(super) fn try_layouts<T>(&self, mut read: impl FnMut(&Self) -> Fallible<T>) -> Fallible<T> {
+        read(self).or_else(|fault| match fault.kind() == ErrorKind::Ambiguous && self.columns.is_none() {
+            true => read(&Self { in_one_cell: true, ..self.clone() }).map_err(|second| match second.kind() {
+                ErrorKind::Ambiguous => fault,
+                _ => fault.also("with both angles in one cell", &second),
+            }),
+            false => Err(fault),
+        })
     }
 
     pub(super) fn name_of(&self, setting: Setting) -> &'static str {

@@ -51,7 +51,7 @@ impl Totals {
         self.has_other_kinds |= OTHER_KINDS.iter().any(|kind| title.eq_ignore_ascii_case(kind));
         let is_total = is_total(title);
         if is_total {
-            self.rows.push(row);
+            self.rows.insert(self.rows.partition_point(|&own| own < row), row);
             self.are_properties = follows_angles;
         }
         is_total

@@ -59,7 +59,8 @@ impl SpectrumFile {
         let has_known_layout = || {
             let labels = sheet.own_labels(&mut Vec::new()).unwrap_or_default();
             labels.contains(&Label::Multipole)
-                && (sheet.columns[0][0] <= 2.0
+                && ((sheet.columns[0][0] <= 2.0
+                    && sheet.columns[0].windows(2).all(|pair| pair[0] != pair[1]))
                     || sheet.names.first().is_some_and(|name| Label::parse(name).is_multipole()))
         };
         sheet.is_fits()

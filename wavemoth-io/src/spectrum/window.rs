@@ -3,6 +3,7 @@
 use super::sheet::counts_up;
 use super::{Label, Sheet};
 use crate::base::error::{Fallible, fault};
+use crate::base::limits::MAX_LMAX;
 use crate::base::remark::Remark;
 use crate::disk::compressed::Compression;
 use crate::disk::source::Source;
@@ -40,6 +41,32 @@ impl Window {
         Ok(Self { nside: stated.and_then(|text| number_after(text.trim(), "")).or(window.nside), ..window })
     }
 
+    /// The beams in a matrix of Planck's, whose columns such as `TT_2_EE` take one spectrum to another.
+    /// `None` if the file has no such matrix.
+    pub(crate) fn from_matrix(source: &Source, fits: &Fits) -> Fallible<Option<Self>> {
+        let diagonal = |name| {
+            fits.tables.iter().find_map(|table| {
+                let column = table.column(name).filter(|column| column.is_numeric())?;
+                (1..=MAX_LMAX as u64 + 1).contains(&table.length(column)).then_some((table, column))
+            })
+        };
+        let mut factors = Vec::<Vec<f64>>::new();
+        for (table, column) in ["TT_2_TT", "EE_2_EE", "BB_2_BB"].into_iter().map_while(diagonal) {
+            let squares = table.read_column(source, column)?;
+            if let Some(degree) = squares.iter().position(|square| !square.is_finite()) {
+                return Err(fault!(BadValue, "{} is {} at l = {degree}", column.name, squares[degree]));
+            }
+            factors.push(squares.iter().map(|square| square.max(0.0).sqrt()).collect());
+        }
+        let Some(length) = factors.iter().map(Vec::len).min() else { return Ok(None) };
+        factors.iter_mut().for_each(|factor| factor.truncate(length));
+        source.verify()?;
+        let remark =
+            "the roots of the window matrix's diagonal as the beams, without its leakage between spectra";
+        let (path, remarks) = (source.path().into(), vec![Remark::Converted(remark.into())]);
+        Ok(Some(Self { path, compression: source.compression(), factors, nside: None, remarks }))
+    }
+
     pub(crate) fn with_remark(mut self, remark: Option<Remark>) -> Self {
         self.remarks.splice(..0, remark);
         self
@@ -72,6 +99,20 @@ impl Window {
         };
         let mut chosen: Vec<_> =
             [Role::Intensity, Role::E, Role::B].into_iter().map_while(with_role).collect();
+        if chosen.len() == 1 {
+            chosen.extend(
+                with_role(Role::Q)
+                    .filter(|&column| could_be_beside(&sheet.columns[chosen[0]], &sheet.columns[column])),
+            );
+        }
+        // Its square, or an angle, can come before the beam.
+        if chosen.is_empty() {
+            chosen.extend(
+                (first..names.len())
+                    .find(|&column| names_the_beam(&names[column]))
+                    .filter(|&column| column > first),
+            );
+        }
         if chosen.is_empty() {
             // A second column alone is as often an error (WMAP) as the polarised beam.
             let unnamed = names.is_empty() || names[first].starts_with("COLUMN_");
@@ -97,6 +138,11 @@ impl Window {
                 .map(|column| names[column].as_str())
                 .collect();
             remarks.push(Remark::Ignored(format!("the columns {}", unused.join(", "))));
+        }
+        if let Some(name) = names.get(chosen[0]).filter(|name| names_a_square(name)) {
+            remarks.push(Remark::Assumed(format!(
+                "that {name} is to be applied as it is, though a map takes the root of a squared beam"
+            )));
         }
         let mut factors = chosen
             .iter()
@@ -194,6 +240,15 @@ pub(crate) fn is_pixel_window(sheet: &Sheet) -> bool {
 fn number_after(text: &str, lead: &str) -> Option<usize> {
     let text = text.to_ascii_lowercase();
     text.split_once(lead)?.1.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+}
+
+fn names_the_beam(name: &str) -> bool {
+    ["BL", "B_L", "B_ELL", "B(L)", "BEAM"].iter().any(|own| name.eq_ignore_ascii_case(own))
+}
+
+fn names_a_square(name: &str) -> bool {
+    let name = name.to_ascii_uppercase();
+    ["^2", "**2", "\u{b2}", "_SQ", "SQUARED", "BL2", "B_L2", "B2_L"].iter().any(|end| name.ends_with(end))
 }
 
 fn role_of(name: &str) -> Option<Role> {

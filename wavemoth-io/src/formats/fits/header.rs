@@ -8,7 +8,13 @@ use crate::disk::source::Source;
 use std::collections::HashMap;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Header(HashMap<String, String>);
+pub(crate) struct Header {
+    values: HashMap<String, String>,
+    /// What follows the slash in each card that names a column.
+    descriptions: HashMap<String, String>,
+    /// The text of the COMMENT cards, one to a line.
+    comments: String,
+}
 
 impl Header {
     /// The header at `offset` and the offset of its data, or `None` after the last one.
@@ -23,7 +29,7 @@ impl Header {
             }
             return Ok(None);
         }
-        let mut cards = Vec::new();
+        let (mut header, mut cards) = (Self::default(), Vec::new());
         loop {
             *allowance = allowance.checked_sub(BLOCK as u64).ok_or_else(|| {
                 fault!(Limit, "its headers exceed the limit of {MAX_HEADER_BYTES} bytes")
@@ -33,9 +39,13 @@ impl Header {
             for card in block[..filled].chunks_exact(CARD) {
                 if card[..8].trim_ascii_end() == b"END" {
                     // The first of repeated cards counts, as in astropy and CFITSIO.
-                    return Ok(Some((Self(cards.into_iter().rev().collect()), offset)));
+                    header.values = cards.into_iter().rev().collect();
+                    return Ok(Some((header, offset)));
                 }
-                add_card(&mut cards, card);
+                // Cards reach the user's terminal, so control characters must not survive.
+                let card = String::from_utf8_lossy(card).replace(char::is_control, " ");
+                header.add_prose(&card);
+                add_card(&mut cards, &card);
             }
             if filled < BLOCK {
                 return Err(fault!(Truncated, "the file is cut short inside a header"));
@@ -44,9 +54,31 @@ impl Header {
         }
     }
 
+    fn add_prose(&mut self, card: &str) {
+        if let Some(text) = card.strip_prefix("COMMENT ") {
+            self.comments.extend([text.trim_end(), "\n"]);
+        } else if card.starts_with("TTYPE")
+            && let Some((key, rest)) = card.split_once('=')
+            && let Some((_, text)) = rest.splitn(3, '\'').last().and_then(|rest| rest.split_once('/'))
+        {
+            self.descriptions.insert(key.trim_end().into(), text.trim().into());
+        }
+    }
+
+    /// The lines of the COMMENT cards. astropy continues a line after a backslash.
+    pub fn comments(&self) -> Vec<String> {
+        self.comments.replace("\\\n", "").lines().map(Into::into).collect()
+    }
+
+    /// What is said of the column `number`, from 1: in TCOMM, or else beside its name.
+    pub fn description(&self, number: usize) -> Option<&str> {
+        let beside = || self.descriptions.get(&format!("TTYPE{number}")).map(String::as_str);
+        self.text(&format!("TCOMM{number}")).or_else(beside)
+    }
+
     /// A value as text, unless it is blank or a placeholder.
     pub fn text(&self, key: &str) -> Option<&str> {
-        let value = self.0.get(key)?.trim();
+        let value = self.values.get(key)?.trim();
         (!value.is_empty() && !value.eq_ignore_ascii_case("unknown")).then_some(value)
     }
 
@@ -110,16 +142,13 @@ impl Header {
     }
 }
 
-fn add_card(cards: &mut Vec<(String, String)>, card: &[u8]) {
-    // Values reach the user's terminal, so control characters must not survive.
-    let card: String =
-        String::from_utf8_lossy(card).chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+fn add_card(cards: &mut Vec<(String, String)>, card: &str) {
     if let Some(rest) = card.strip_prefix("CONTINUE") {
         if let Some((_, value)) = cards.last_mut().filter(|(_, value)| value.ends_with('&')) {
             value.pop();
             value.push_str(&parse_value(rest));
         }
-    } else if let Some((key, rest)) = card.strip_prefix("HIERARCH ").unwrap_or(&card).split_once('=') {
+    } else if let Some((key, rest)) = card.strip_prefix("HIERARCH ").unwrap_or(card).split_once('=') {
         let key = key.trim_end();
         if !key.is_empty() && !key.contains(' ') {
             cards.push((key.to_ascii_uppercase(), parse_value(rest)));

@@ -180,6 +180,33 @@ impl Table {
         })
     }
 
+    /// Whether the column at `place` holds strings.
+    pub fn holds_text(&self, place: usize) -> bool {
+        let form = self.header.word(&format!("TFORM{}", place + 1)).unwrap_or_default();
+        self.columns[place].repeat > 0
+            && form.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with('A')
+    }
+
+    /// Calls `take` with the index of each row, and the text of its cell in the column at `place`.
+    pub fn for_each_text(
+        &self,
+        source: &Source,
+        place: usize,
+        mut take: impl FnMut(usize, &str) -> Fallible<()>,
+    ) -> Fallible<()> {
+        let (column, row_bytes) = (&self.columns[place], self.row_bytes);
+        let (step, mut buffer) = ((CHUNK_BYTES as u64 / row_bytes).max(1), ReadBuffer::default());
+        for first in (0..self.rows).step_by(step as usize) {
+            let [start, end] = [first, self.rows.min(first + step)].map(|row| self.start + row * row_bytes);
+            for (bytes, row) in buffer.get(source, start..end)?.chunks(row_bytes as usize).zip(first..) {
+                let cell =
+                    bytes[column.offset as usize..column.end() as usize].split(|&byte| byte == 0).next();
+                take(row as usize, String::from_utf8_lossy(cell.unwrap_or_default()).trim())?;
+            }
+        }
+        Ok(())
+    }
+
     fn address(&self, column: &Column, position: u64) -> u64 {
         let (row, cell) = (position / column.repeat, position % column.repeat);
         self.start + row * self.row_bytes + column.offset + cell * column.width

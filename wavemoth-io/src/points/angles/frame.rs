@@ -130,6 +130,13 @@ impl Frame {
         }
     }
 
+    /// The doubt that `cell` casts on J2000, in a `column` of epochs or frames.
+    pub fn doubted_by(column: &str, cell: &str) -> Option<Self> {
+        let is_old = cell.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("fk4"))
+            || equinox(cell).is_some_and(|(year, _)| year == 1950.0 || year == 1900.0);
+        is_old.then(|| Self::Doubtful(Family::Equatorial, format!("{cell} in its column {column}")))
+    }
+
     pub fn family(&self) -> Family {
         match self {
             Self::Fk5(_) | Self::Fk4 { .. } => Family::Equatorial,

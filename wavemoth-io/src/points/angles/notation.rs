@@ -50,6 +50,17 @@ pub fn is_angle(cell: &str) -> bool {
     is_number(cell) || sexagesimal(cell).is_some()
 }
 
+/// The two angles in a text such as `00 42 44 +41 16` or `10.68, 41.27`. Both are empty if it has no two.
+pub fn split_pair(text: &str) -> [&str; 2] {
+    let (text, is_gap) = (text.trim(), |c: char| c == ' ' || c == ',');
+    let starts: Vec<_> =
+        text.match_indices(' ').map(|(at, _)| at + 1).filter(|&at| !text[at..].starts_with(' ')).collect();
+    let signed = starts.iter().find(|&&at| text[at..].starts_with(['+', '-', '\u{2212}']));
+    let middle = starts.get(starts.len() / 2).filter(|_| starts.len() % 2 == 1);
+    let Some(&at) = signed.or(middle) else { return [""; 2] };
+    [text[..at].trim_end_matches(is_gap), &text[at..]]
+}
+
 /// Reads `-00:30:36.5`, `12 30.6`, `12h30m36s`, `12h30m36s.5`, `41°16′09″` or `41.3°`.
 fn sexagesimal(cell: &str) -> Option<Angle> {
     let cell = cell.trim();

@@ -1,9 +1,11 @@
 //! Which columns hold the angles.
 
-use super::heading::{Heading, Part, Standing};
+use super::heading::{Heading, Standing};
+use super::parts::with_parts;
 use crate::base::error::{Fallible, Fault, fault};
 use crate::base::remark::Remark;
 use crate::points::angles::frame::{Family, Frame};
+use crate::points::angles::notation::split_pair;
 use crate::points::angles::unit::AngleUnit;
 use crate::points::options::{PointsOptions, Setting};
 
@@ -17,6 +19,10 @@ pub struct Choice {
     pub standing: Standing,
     /// The name of a column that gives each row an equinox of its own.
     equinox_column: Option<String>,
+    /// The places and names of columns that can give each row an epoch or a frame.
+    pub frame_columns: Vec<(usize, String)>,
+    /// Whether one cell holds both angles.
+    pub is_one_cell: bool,
     pub remarks: Vec<Remark>,
 }
 
@@ -29,18 +35,32 @@ impl Choice {
     pub fn among(headings: &[Heading], options: &PointsOptions) -> Fallible<Option<Self>> {
         match &options.columns {
             Some(names) => Self::named(headings, names),
+            None if options.in_one_cell => Ok(Self::one_cell(headings, options)),
             None => Ok(Self::best(headings, options)),
         }
     }
 
     fn new(headings: &[Heading], places: [usize; 2], family: Option<Family>, standing: Standing) -> Self {
         let equinox = headings.iter().find(|heading| heading.name.eq_ignore_ascii_case("equinox"));
+        let names_a_frame = |name: &str| {
+            ["epoch", "frame", "system", "radesys", "radecsys", "coordsys"]
+                .iter()
+                .any(|own| name.eq_ignore_ascii_case(own))
+        };
         Self {
             places: places.map(|place| with_parts(headings, place)),
             headings: places.map(|place| headings[place].clone()),
             family,
             standing,
             equinox_column: equinox.map(|heading| heading.name.clone()),
+            frame_columns: headings
+                .iter()
+                .map(|heading| &heading.name)
+                .enumerate()
+                .filter(|(_, name)| names_a_frame(name))
+                .map(|(place, name)| (place, name.clone()))
+                .collect(),
+            is_one_cell: false,
             remarks: Vec::new(),
         }
     }
@@ -74,6 +94,22 @@ impl Choice {
                 Ok(Some(Self::new(headings, [east, north], family, Standing::Plain)))
             }
         }
+    }
+
+    fn one_cell(headings: &[Heading], options: &PointsOptions) -> Option<Self> {
+        let place = headings.iter().position(Heading::could_hold_both)?;
+        let family = options.frame.as_ref().map_or(Family::Equatorial, Frame::family);
+        let mut choice = Self::new(headings, [place; 2], Some(family), Standing::Weak);
+        (choice.places, choice.is_one_cell) = ([vec![place], vec![place]], true);
+        let name = &headings[place].name;
+        for (heading, angle) in choice.headings.iter_mut().zip(["longitude", "latitude"]) {
+            heading.name = format!("the {angle} in {name}");
+        }
+        if options.frame.is_none() && headings[place].parsed.frame.is_none() {
+            let flag = options.name_of(Setting::Frame);
+            choice.remarks.push(Remark::Assumed(format!("that {name} holds RA and Dec; {flag} settles it")));
+        }
+        Some(choice)
     }
 
     fn best(headings: &[Heading], options: &PointsOptions) -> Option<Self> {
@@ -114,10 +150,23 @@ impl Choice {
 
     /// The text of each angle, from the cells of a row.
     pub fn join<T: AsRef<str>>(&self, mut cell: impl FnMut(usize) -> T) -> [String; 2] {
-        self.places.each_ref().map(|places| {
-            let parts = places.iter().map(|&place| cell(place));
-            parts.fold(String::new(), |text, part| text + " " + part.as_ref().trim()).trim().into()
+        [0, 1].map(|axis| {
+            let parts = self.places[axis].iter().map(|&place| cell(place));
+            self.share(&parts.fold(String::new(), |text, part| text + " " + part.as_ref().trim()), axis)
+                .into()
         })
+    }
+
+    /// What belongs to one angle of the text in its columns. `axis` is 0 for the longitude.
+    pub fn share<'a>(&self, text: &'a str, axis: usize) -> &'a str {
+        if self.is_one_cell { split_pair(text)[axis] } else { text.trim() }
+    }
+
+    /// The doubt that a row's own epoch or frame casts on J2000.
+    pub fn frame_of_row(&self, cells: &[impl AsRef<str>]) -> Option<Frame> {
+        self.frame_columns
+            .iter()
+            .find_map(|(place, name)| Frame::doubted_by(name, cells.get(*place)?.as_ref().trim()))
     }
 
     /// What the columns say of their frame, or else the file as a whole.
@@ -134,7 +183,10 @@ impl Choice {
         let column =
             column.map(|name| Frame::Doubtful(family, format!("an equinox for each row, in {name}")));
         let mut stated = own.into_iter().chain(column).chain(of_file.iter().cloned());
-        stated.find(|frame| frame.family() == family).or(family.usual_frame())
+        // Names that say Galactic leave no doubt.
+        stated
+            .find(|frame| frame.family() == family && !matches!(frame, Frame::Doubtful(Family::Galactic, _)))
+            .or(family.usual_frame())
     }
 }
 
@@ -170,37 +222,11 @@ impl Pair {
         // Apart, or in two cases, l and b may be a luminosity and a magnitude.
         let is_small = |place: usize| headings[place].name.starts_with(char::is_lowercase);
         let belong_together = is_small(east) == is_small(north) && (east + 1 == north || is_small(east));
-        if standing == Standing::Weak && family == Family::Galactic && belong_together {
+        if standing == Standing::Weak && family == Family::Galactic && belong_together && first.is_own() {
             standing = Standing::Plain;
         }
         Some(Self { places: [east, north], family, standing })
     }
-}
-
-fn with_parts(headings: &[Heading], place: usize) -> Vec<usize> {
-    let axis = headings[place].parsed.axis;
-    let holds = |at: usize, part| {
-        let Some(other) = headings.get(at) else { return false };
-        let by_unit = match other.parsed.unit.filter(|_| other.parsed.qualifiers.is_empty()) {
-            Some(AngleUnit::Arcminutes) => Some(Part::Minutes),
-            Some(AngleUnit::Arcseconds) => Some(Part::Seconds),
-            _ => None,
-        };
-        let is_bare_sign = part == Part::Sign
-            && other.parsed.axis.is_none()
-            && at + 1 == place
-            && headings.get(place + 1).is_some_and(|next| next.part == Some(Part::Minutes));
-        axis.is_some() && (other.parsed.axis == axis || is_bare_sign) && other.part.or(by_unit) == Some(part)
-    };
-    let sign = (0..headings.len())
-        .filter(|&at| at != place && holds(at, Part::Sign))
-        .min_by_key(|at| at.abs_diff(place));
-    let sign = sign.filter(|at| at.abs_diff(place) <= 3);
-    // `ra_min` before `ra_max` is a bound.
-    let is_bound = headings.get(place + 2).is_some_and(|other| other.parsed.qualifiers == ["max"]);
-    let smaller = [(place + 1, Part::Minutes), (place + 2, Part::Seconds)].into_iter();
-    let smaller = smaller.take_while(|&(at, part)| !is_bound && holds(at, part)).map(|(at, _)| at);
-    sign.into_iter().chain([place]).chain(smaller).collect()
 }
 
 pub fn not_found(seen: &[impl AsRef<str>], options: &PointsOptions) -> Fault {

@@ -135,8 +135,15 @@ impl Heading {
         self
     }
 
-    /// Takes the frame from a text such as "Right ascension (B1950)".
-    pub fn with_description(self, text: Option<&str>) -> Self {
+    /// Takes the frame from a text such as "Right ascension (B1950)" or "Galactic longitude".
+    pub fn with_description(mut self, text: Option<&str>) -> Self {
+        if let Some(own) = self.parsed.axis.filter(|axis| axis.family == Family::Plain)
+            && let Some(told) = text.and_then(|text| Name::new(text).axis)
+            && told.is_latitude == own.is_latitude
+            && matches!(told.family, Family::Galactic | Family::Ecliptic | Family::Supergalactic)
+        {
+            self.parsed.axis = Some(told);
+        }
         let is_equatorial = self.parsed.axis.is_some_and(|axis| axis.family == Family::Equatorial);
         let frame = text.filter(|_| is_equatorial).and_then(|text| Frame::mentioned(&words(text)));
         self.with_frame(
@@ -160,11 +167,12 @@ impl Heading {
     pub(super) fn standing(&self) -> Option<Standing> {
         let Name { axis, qualifiers, is_weak, .. } = &self.parsed;
         let has_frame = axis.as_ref()?.family.usual_frame().is_some();
-        let is_own = qualifiers.iter().all(|word| OWN.contains(&word.as_str()));
+        let is_own = self.is_own();
         let is_other = qualifiers.len() > 3 || qualifiers.iter().any(|word| OTHER.contains(&word.as_str()));
         Some(match self.is_main {
             _ if self.is_excluded || self.part.is_some() => return None,
             Some(true) => Standing::Plain,
+            _ if !is_other && !is_own && (*is_weak || !has_frame) && self.is_of_skycoord() => Standing::Weak,
             _ if is_other || (!is_own && (*is_weak || !has_frame)) => return None,
             _ if !has_frame => Standing::Frameless,
             _ if *is_weak => Standing::Weak,
@@ -172,6 +180,23 @@ impl Heading {
             _ if is_own => Standing::Own,
             _ => Standing::Qualified,
         })
+    }
+
+    /// Whether it is named as astropy names the parts of a `SkyCoord` that is not equatorial.
+    fn is_of_skycoord(&self) -> bool {
+        self.name.rsplit_once('.').is_some_and(|(_, part)| ["l", "b", "lon", "lat"].contains(&part))
+    }
+
+    /// Whether its name has no other words than those for the source itself.
+    pub(super) fn is_own(&self) -> bool {
+        self.parsed.qualifiers.iter().all(|word| OWN.contains(&word.as_str()))
+    }
+
+    /// Whether its name suits a cell with both angles, as SIMBAD's `coord1 (ICRS,J2000/2000)`.
+    pub(super) fn could_hold_both(&self) -> bool {
+        let telling: String = words(&self.name).into_iter().filter(|word| !is_incidental(word)).collect();
+        ["coord", "coord1", "coords", "coordinates", "position", "skycoord", "radec"]
+            .contains(&telling.as_str())
     }
 
     /// Whether `name` is its name, but for the unit, the case and the punctuation.

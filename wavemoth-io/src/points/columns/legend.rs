@@ -24,6 +24,8 @@ pub struct Legend {
     julian_date: Option<f64>,
     /// A word for an old frame, anywhere in prose.
     mention: Option<String>,
+    /// Whether prose speaks of Galactic coordinates.
+    mentions_galactic: bool,
 }
 
 impl Legend {
@@ -47,10 +49,31 @@ impl Legend {
                 self.take_entry(&key.trim().to_lowercase(), value.trim_matches([' ', '\'', '"']));
             }
         }
-        if !self.in_list_of_columns && self.mention.is_none() {
-            let mut words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
-            let is_old = |word: &&str| ["B1950", "B1900", "FK4"].contains(&word.to_uppercase().as_str());
-            self.mention = words.find(is_old).map(Into::into);
+        if !self.in_list_of_columns {
+            self.take_prose(text);
+        }
+    }
+
+    fn take_prose(&mut self, text: &str) {
+        let text = text.to_uppercase();
+        let words: Vec<_> =
+            text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty()).collect();
+        for at in 0..words.len() {
+            let mention = match words[at..] {
+                [word @ ("B1950" | "B1900" | "FK4"), ..] => Some(word.into()),
+                ["EQUINOX" | "EPOCH", year @ ("1950" | "1900"), ..]
+                | ["EQUINOX" | "EPOCH", "OF" | "IS", year @ ("1950" | "1900"), ..]
+                | [year @ ("1950" | "1900"), "COORDINATES" | "POSITIONS", ..]
+                | [year @ ("1950" | "1900"), "0", "COORDINATES" | "POSITIONS", ..] => {
+                    Some(format!("the year {year}"))
+                }
+                ["GALACTIC", "COORDINATES" | "COORDS" | "LONGITUDE" | "FRAME", ..] => {
+                    self.mentions_galactic = true;
+                    None
+                }
+                _ => None,
+            };
+            self.mention = self.mention.take().or(mention);
         }
     }
 
@@ -101,6 +124,9 @@ impl Legend {
             frames.insert(0, Frame::Doubtful(Family::Equatorial, self.systems.join(" and ")));
         }
         frames.extend(self.mention.clone().map(|word| Frame::Doubtful(Family::Equatorial, word)));
+        frames.extend(
+            self.mentions_galactic.then(|| Frame::Doubtful(Family::Galactic, "Galactic coordinates".into())),
+        );
         frames
     }
 }

@@ -120,6 +120,15 @@ impl Name {
         }
         name.is_fragment &= !name.qualifiers.is_empty() && fragment.is_none_or(|word| !is_incidental(&word));
         name.is_weak &= name.frame.is_none();
+        // Old catalogues have RA50, and that of pulsars has RAB beside RAJ.
+        if let [word] = &name.qualifiers[..]
+            && (word == "50" || (word == "b" && name.is_fragment))
+            && name.axis.is_some_and(|axis| axis.family == Equatorial)
+        {
+            let doubt =
+                Frame::Doubtful(Equatorial, format!("{} in their names, as for B1950", word.to_uppercase()));
+            name.frame.get_or_insert(doubt);
+        }
         name
     }
 

@@ -1,7 +1,6 @@
 //! The points of a FITS table: numbers, sexagesimal text, or the sky pixels of an event list.
 
 mod pixels;
-mod verbatim;
 
 use super::angles::frame::{Family, Frame};
 use super::angles::notation::{Angle, Angles};
@@ -10,12 +9,11 @@ use super::columns::choice::{Choice, first_table, not_found};
 use super::columns::heading::Heading;
 use super::columns::legend::Legend;
 use super::options::PointsOptions;
-use super::totals::Totals;
+use super::totals::{Totals, title_of};
 use crate::base::error::{Fallible, fault};
 use crate::disk::source::Source;
 use crate::formats::fits::{Fits, Header, Table};
 use crate::formats::text::cells::NumberStyle;
-use verbatim::{Verbatim, holds_text};
 
 pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Catalogue> {
     let fits = Fits::read(source)?;
@@ -28,20 +26,14 @@ pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Cat
         let columns = fits.tables.iter().flat_map(|table| &table.columns);
         return Err(not_found(&columns.map(|column| &column.name).collect::<Vec<_>>(), options));
     };
-    let verbatim = Verbatim::find(source, table)?;
     let mut legend = Legend::default();
-    verbatim.comments()?.iter().for_each(|comment| legend.take(comment));
-    let frames = [frames(&table.header), frames(&fits.primary), legend.frames()].concat();
+    table.header.comments().iter().for_each(|comment| legend.take(comment));
+    let of_rows = frame_of_rows(source, table, &choice)?;
+    let frames = [frames(&table.header), frames(&fits.primary), legend.frames(), of_rows].concat();
 
-    let mut totals = Totals::default();
-    if let Some(place) = (0..table.columns.len()).find(|&place| holds_text(table, place)) {
-        verbatim.for_each_cell(place, |row, title| {
-            totals.see(row, title, place > choice.places[1][0]);
-            Ok(())
-        })?;
-    }
+    let totals = totals(source, table, &choice)?;
     let left_out = totals.rows(table.rows() as usize);
-    let [east, north] = choice.places.each_ref().map(|places| angles(source, &verbatim, places, left_out));
+    let [east, north] = [0, 1].map(|axis| angles(source, table, (&choice, axis), left_out));
     let mut angles = [east?, north?];
     if angles[0].values.len() != angles[1].values.len() {
         return Err(fault!(Malformed, "its two columns of angles differ in length"));
@@ -61,6 +53,46 @@ pub(super) fn read(source: &mut Source, options: &PointsOptions) -> Fallible<Cat
     Ok(catalogue)
 }
 
+/// The title of a row is its first text that is not blank.
+fn totals(source: &Source, table: &Table, choice: &Choice) -> Fallible<Totals> {
+    let (mut totals, mut has_title) = (Totals::default(), Vec::new());
+    for place in (0..table.columns.len()).filter(|&place| table.holds_text(place)) {
+        has_title.resize(table.rows() as usize, false);
+        table.for_each_text(source, place, |row, cell| {
+            if !has_title[row] && title_of([cell]).is_some() {
+                has_title[row] = true;
+                totals.see(row, cell, place > choice.places[1][0]);
+            }
+            Ok(())
+        })?;
+        if !has_title.contains(&false) {
+            break;
+        }
+    }
+    Ok(totals)
+}
+
+/// The doubt that a column of epochs or frames casts, if there is any.
+fn frame_of_rows(source: &Source, table: &Table, choice: &Choice) -> Fallible<Vec<Frame>> {
+    let mut doubt = None;
+    for (place, name) in &choice.frame_columns {
+        let mut see = |cell: &str| doubt = doubt.take().or_else(|| Frame::doubted_by(name, cell));
+        if table.holds_text(*place) {
+            table.for_each_text(source, *place, |_, cell| {
+                see(cell);
+                Ok(())
+            })?;
+        } else if table.columns[*place].is_numeric() {
+            let years = table.read_column(source, &table.columns[*place])?;
+            years
+                .iter()
+                .filter(|&&year| year == 1950.0 || year == 1900.0)
+                .for_each(|year| see(&year.to_string()));
+        }
+    }
+    Ok(Vec::from_iter(doubt))
+}
+
 fn heading(table: &Table, place: usize) -> Heading {
     let (column, card) = (&table.columns[place], |stem| table.header.text(&format!("{stem}{}", place + 1)));
     let heading = Heading::new(&column.name).with_frame(Frame::stated(card("RADE"), card("EQUI")));
@@ -69,9 +101,10 @@ fn heading(table: &Table, place: usize) -> Heading {
             let is_main = ["x", "y"].contains(&column.name.to_lowercase().as_str());
             heading.marked(family, is_latitude, is_main).with_unit(Some("deg"))
         }
-        None => {
-            heading.with_unit(column.unit.as_deref()).with_ucd(card("TUCD")).with_description(card("TCOMM"))
-        }
+        None => heading
+            .with_unit(column.unit.as_deref())
+            .with_ucd(card("TUCD"))
+            .with_description(table.header.description(place + 1)),
     }
 }
 
@@ -84,9 +117,14 @@ fn frames(header: &Header) -> Vec<Frame> {
     [Frame::stated(system, equinox), coordinates, epoch].into_iter().flatten().collect()
 }
 
-/// One angle of each point, from the column at each of `places`.
-fn angles(source: &Source, verbatim: &Verbatim, places: &[usize], left_out: &[usize]) -> Fallible<Angles> {
-    let table = verbatim.table;
+/// One angle of each point: the longitude if `axis` is 0.
+fn angles(
+    source: &Source,
+    table: &Table,
+    (choice, axis): (&Choice, usize),
+    left_out: &[usize],
+) -> Fallible<Angles> {
+    let places = &choice.places[axis][..];
     let numbers = |place: usize| -> Fallible<Vec<f64>> {
         let column = &table.columns[place];
         if !column.is_numeric() {
@@ -96,7 +134,7 @@ fn angles(source: &Source, verbatim: &Verbatim, places: &[usize], left_out: &[us
         let mut values = table.read_column(source, column)?;
         if table.header.word("XTENSION").as_deref() == Some("TABLE") {
             // Catalogues leave an unknown position blank, which the standard would read as zero.
-            verbatim.for_each_cell(place, |row, cell| {
+            table.for_each_text(source, place, |row, cell| {
                 values[row] = if cell.is_empty() { f64::NAN } else { values[row] };
                 Ok(())
             })?;
@@ -104,7 +142,8 @@ fn angles(source: &Source, verbatim: &Verbatim, places: &[usize], left_out: &[us
         Ok(values)
     };
     if let &[place] = places
-        && !holds_text(table, place)
+        && !choice.is_one_cell
+        && !table.holds_text(place)
     {
         return numbers(place).map(Angles::decimal);
     }
@@ -115,8 +154,8 @@ fn angles(source: &Source, verbatim: &Verbatim, places: &[usize], left_out: &[us
             texts[row] = format!("{} {part}", texts[row]);
             Ok(())
         };
-        if holds_text(table, place) {
-            verbatim.for_each_cell(place, append)?;
+        if table.holds_text(place) {
+            table.for_each_text(source, place, append)?;
         } else {
             numbers(place)?
                 .iter()
@@ -127,7 +166,7 @@ fn angles(source: &Source, verbatim: &Verbatim, places: &[usize], left_out: &[us
     let mut style = NumberStyle::default();
     let parse = |(row, text): (usize, &String)| match left_out.binary_search(&row) {
         Ok(_) => Ok(Angle::MISSING),
-        Err(_) => Angle::parse(text.trim(), &mut style, ("row", row + 1)),
+        Err(_) => Angle::parse(choice.share(text, axis), &mut style, ("row", row + 1)),
     };
     texts.iter().enumerate().map(parse).collect()
 }

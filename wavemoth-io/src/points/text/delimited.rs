@@ -5,6 +5,7 @@ use super::lines::{cells, is_note, numbered, words};
 use super::summaries::{Rows, label_of};
 use crate::base::error::{Fallible, Fault, fault};
 use crate::formats::text::cells::{NumberStyle, is_comment, is_number};
+use crate::points::angles::frame::Frame;
 use crate::points::angles::notation::{Angle, is_angle};
 use crate::points::catalogue::{Catalogue, Places, left_out};
 use crate::points::columns::choice::{Choice, not_found};
@@ -55,6 +56,9 @@ pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
         let names = words(last_title).map(|word| word.trim_matches('#')).filter(|name| !name.is_empty());
         return Err(not_found(&names.collect::<Vec<_>>(), options));
     };
+    if header.choice.is_one_cell && body.rows.is_empty() {
+        return Err(fault!(Ambiguous, "it has no rows with two angles"));
+    }
     body.finish(header.choice, &legend)
 }
 
@@ -67,6 +71,8 @@ struct Body {
     footer: Option<(usize, Fault)>,
     /// Comments that would do as rows. The mark may be part of a name.
     commented: Vec<usize>,
+    /// What a column of epochs or frames says against J2000.
+    doubt: Option<Frame>,
 }
 
 impl Body {
@@ -94,6 +100,7 @@ impl Body {
         let may_end_in_comment = header.delimiter == ' ' || header.is_comment;
         let row = line.split_once(" #").filter(|_| may_end_in_comment).map_or(line, |(row, _)| row);
         let cells = cells(row, header.delimiter);
+        self.doubt = self.doubt.take().or_else(|| header.choice.frame_of_row(&cells));
         let (texts, label, title) = (header.angles(row, number), label_of(&cells), title_of(cells));
         // Blanks split "Grand total" in two.
         let is_grand = header.delimiter == ' ' && words(row).take(2).any(is_total);
@@ -133,6 +140,11 @@ impl Body {
         choice.remarks.extend(left_out("line", &self.commented, "a comment"));
         let angles = [0, 1].map(|axis| points.iter().map(|row| row.angles[axis]).collect());
         let places = Places::Listed("line", points.iter().map(|row| row.line).collect());
-        Ok(Catalogue { choice, angles, places, frames: legend.frames() })
+        Ok(Catalogue {
+            choice,
+            angles,
+            places,
+            frames: legend.frames().into_iter().chain(self.doubt).collect(),
+        })
     }
 }

@@ -1,10 +1,11 @@
 //! Text whose header says where each column lies: IPAC's tables, those of the CDS and the AAS journals,
-//! and SExtractor's. Each reader gives `None` for text of another form.
+//! HEASARC's and SExtractor's. Each reader gives `None` for text of another form.
 
 use std::ops::Range;
 
 use super::lines::{cells, holds_only};
 use crate::base::error::{Fallible, fault};
+use crate::points::angles::frame::Frame;
 use crate::points::angles::notation::is_angle;
 use crate::points::catalogue::{Catalogue, Gatherer};
 use crate::points::columns::choice::{Choice, not_found};
@@ -123,6 +124,32 @@ fn cds_column(line: &str) -> Option<(Range<usize>, Heading)> {
     let (_, unit, name) = (words.next().filter(is_format)?, words.next()?, words.next()?);
     let description = words.collect::<Vec<_>>().join(" ");
     Some((span, Heading::new(name).with_unit(Some(unit)).with_description(Some(&description))))
+}
+
+/// Lines such as `field[ra] = float8:.4f_degree [pos.eq.ra] // Right ascension`, the order of the columns
+/// in `line[1]`, and cells between bars after `<DATA>`.
+pub fn tdat(text: &str, options: &PointsOptions) -> Fallible<Option<Catalogue>> {
+    let mut lines = filled_lines(text).filter(|(line, _)| !line.starts_with('#') && !line.starts_with("//"));
+    if lines.next().is_none_or(|(line, _)| line.trim() != "<HEADER>") {
+        return Ok(None);
+    }
+    let header = lines.by_ref().take_while(|(line, _)| line.trim() != "<DATA>");
+    let entries: Vec<_> = header.filter_map(|(line, _)| line.split_once('=')).collect();
+    let value =
+        |key: &str| entries.iter().find(|(own, _)| own.trim() == key).map_or("", |(_, value)| value.trim());
+    let heading = |name: &str| {
+        let field = value(&format!("field[{name}]"));
+        let (form, description) = field.split_once("//").unwrap_or((field, ""));
+        let unit = form.split_whitespace().next().and_then(|kind| kind.split_once('_')).map(|(_, unit)| unit);
+        let ucd = form.split(['[', ']']).nth(1);
+        Heading::new(name).with_unit(unit).with_ucd(ucd).with_description(Some(description))
+    };
+    let choice = choose(&value("line[1]").split_whitespace().map(heading).collect::<Vec<_>>(), options)?;
+    let mut rows = Gatherer::new("line");
+    for (line, number) in lines.take_while(|(line, _)| line.trim() != "<END>") {
+        rows.push(&choice, &line.split('|').collect::<Vec<_>>(), number)?;
+    }
+    Ok(Some(rows.finish(choice, Vec::from_iter(Frame::stated(None, Some(value("equinox")))))))
 }
 
 /// Comments such as `#  3 ALPHA_J2000  Right ascension  [deg]`, whose numbers skip where a column is a vector.

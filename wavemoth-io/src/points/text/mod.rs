@@ -14,7 +14,7 @@ use super::options::PointsOptions;
 use crate::base::error::Fallible;
 
 pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
-    for read in [described::ipac, described::cds, described::sextractor] {
+    for read in [described::ipac, described::cds, described::tdat, described::sextractor] {
         if let Some(catalogue) = read(text, options)? {
             return Ok(catalogue);
         }

@@ -33,6 +33,10 @@ pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
             .push(Remark::Assumed("that no more rows are wanted: the service cut the table short".into()));
     }
     let places = choice.places.concat();
+    let mut decoded = places.clone();
+    decoded.extend(
+        choice.frame_columns.iter().map(|&(place, _)| place).filter(|&place| table.fields[place].is_single()),
+    );
     let (mut rows, mut number) = (Gatherer::new("row"), 0);
     let take = |cells: &mut [String]| {
         number += 1;
@@ -52,7 +56,7 @@ pub(super) fn read(text: &str, options: &PointsOptions) -> Fallible<Catalogue> {
         Data::None => {}
         Data::Cells(xml) => for_each_row(xml, table.fields.len(), take)?,
         Data::Binary { base64, has_null_flags } => {
-            binary::for_each_row(base64, *has_null_flags, &table.fields, &places, take)?;
+            binary::for_each_row(base64, *has_null_flags, &table.fields, &decoded, take)?;
         }
         Data::Elsewhere => {
             return Err(fault!(
