@@ -319,6 +319,28 @@ def test_a_total_is_no_point_and_a_missing_angle_is_refused(run, form):
     assert "remove the point" in run("sample sky.fits gaps -o other.npy", code=1).stderr
 
 
+@pytest.mark.parametrize("form", ["fits", "votable", "ascii.ipac", "ascii.csv", "ascii.ecsv", "npy"])
+def test_a_missing_angle_can_give_nan_in_its_row(run, form):
+    table({"name": NAMES, "ra": RA, "dec": DEC}, "csv")("whole")
+    sample(run, "whole")
+    if form == "npy":
+        theta = np.where(DEC > 0, np.nan, np.pi / 2 - WHERE.galactic.b.rad)
+        with open("gaps", "wb") as file:
+            np.save(file, np.c_[theta, WHERE.galactic.l.rad])
+    else:
+        table({"name": NAMES, "ra": RA, "dec": GAPS}, form)("gaps")
+        assert "--allow-missing" in run("sample sky.fits gaps -o other.fits", code=1).stderr
+    assert f"{sum(DEC > 0)} of 30" in run("sample sky.fits gaps -o other.fits --allow-missing").stderr
+    expected = np.where(DEC > 0, np.nan, np.load("values.npy").ravel())
+    np.testing.assert_allclose(fits.getdata("other.fits").field(0), expected, atol=1e-5)
+
+
+def test_missing_angles_do_not_hide_a_doubt_of_units(run):
+    hp.write_alm("sky.fits", ALM[0])
+    table({"ra": np.where(DEC > 0, np.nan, RA / 15), "dec": DEC})("a.fits")
+    assert "fits hours" in run("sample sky.fits a.fits -o values.csv --allow-missing").stderr
+
+
 def test_a_blank_in_an_ascii_table_is_not_zero(run):
     hp.write_alm("sky.fits", ALM[0])
     fits.TableHDU.from_columns(

@@ -42,6 +42,9 @@ pub struct Sample {
     /// [default: as the table says, else the sky's]
     #[arg(long, value_name = "FRAME")]
     points_frame: Option<PointsFrame>,
+    /// Give NaN for a point whose angle is blank, null or NaN, instead of refusing the table
+    #[arg(long)]
+    allow_missing: bool,
     /// The sky's coordinates, to which points in others are converted [default: its COORDSYS]
     #[arg(long, value_name = "FRAME")]
     from: Option<Frame>,
@@ -125,7 +128,12 @@ impl Sample {
 
     /// In the sky's coordinates.
     fn read_points(&self, session: &Session, frame: Option<Frame>, fields: &Fields) -> Result<Points> {
-        let mut options = PointsOptions::new().flags(["--columns", "--points-unit", "--points-frame"]);
+        let mut options = PointsOptions::new().allow_missing(self.allow_missing).flags([
+            "--columns",
+            "--points-unit",
+            "--points-frame",
+            "--allow-missing",
+        ]);
         options = self.columns.iter().fold(options, |options, (east, north)| options.columns(east, north));
         options = self.points_unit.iter().fold(options, |options, &(east, north)| options.units(east, north));
         options = self.points_frame.iter().cloned().fold(options, PointsOptions::frame);
@@ -133,6 +141,10 @@ impl Sample {
         let mut points = Points::read(&self.points, &options)?;
         let (console, path) = (&session.console, self.points.display());
         console.remarks(&self.points, &points.remarks);
+        if !points.missing.is_empty() {
+            let (missing, count) = (points.missing.len(), points.theta.len());
+            console.note(format_args!("{path}: {missing} of {count} points lack an angle, and get NaN"));
+        }
         match (points.coordinates.and_then(|own| own.to_string().parse::<Frame>().ok()), frame) {
             (Some(own), None) => console.warn(format_args!(
                 "{}: assuming that it is {own}, as the points are; --from settles it",
@@ -172,6 +184,10 @@ impl Sample {
             Ok(set)
         };
         let mut sets = fields.groups().map(of_group).collect::<Result<Vec<_>>>()?;
+        for row in 0..fields.len() {
+            let row = values.row_mut::<f64>(row);
+            points.missing.iter().for_each(|&point| row[point] = f64::NAN);
+        }
         sets.sort();
         sets.dedup();
         Ok(sets)

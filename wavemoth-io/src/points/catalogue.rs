@@ -2,6 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
+use super::Points;
 use super::angles::frame::{Family, Frame};
 use super::angles::notation::{Angle, Angles, Notation};
 use super::angles::unit::AngleUnit;
@@ -43,9 +44,6 @@ pub struct Catalogue {
     pub frames: Vec<Frame>,
 }
 
-/// Colatitudes and longitudes in radians, the letter of their frame, and remarks.
-pub type Directions = (Vec<f64>, Vec<f64>, Option<char>, Vec<Remark>);
-
 impl Catalogue {
     pub fn leave_out(&mut self, totals: &Totals) {
         let count = self.angles[0].values.len();
@@ -58,7 +56,7 @@ impl Catalogue {
         self.places = Places::Listed(word, kept().map(|row| self.places.of(row).1).collect());
     }
 
-    pub fn directions(mut self, options: &PointsOptions) -> Fallible<Directions> {
+    pub fn directions(mut self, options: &PointsOptions) -> Fallible<Points> {
         let mut remarks = std::mem::take(&mut self.choice.remarks);
         let frame = self.frame(options, &mut remarks);
         let is_equatorial = frame.as_ref().is_some_and(|frame| frame.family() == Family::Equatorial);
@@ -76,13 +74,19 @@ impl Catalogue {
             Notation::Degrees => AngleUnit::Degrees,
         };
         if !self.angles[0].values.is_empty() && !matches!(self.places, Places::Indices) {
-            let [east, north] = [0, 1].map(|axis| unit_of(axis, self.angles[axis].get(0)));
+            let [east, north] = [0, 1].map(|axis| {
+                unit_of(
+                    axis,
+                    self.angles[axis]
+                        .get(self.angles[axis].values.iter().position(|value| !value.is_nan()).unwrap_or(0)),
+                )
+            });
             let units = if east == north { east.to_string() } else { format!("{east} and {north}") };
             remarks.push(Remark::Converted(format!("{} as {units}", self.names())));
             remarks.extend(self.doubt_of_units(stated, is_equatorial, options).filter(|_| !is_polar));
         }
 
-        let mut beyond_a_turn = None;
+        let (mut beyond_a_turn, mut missing) = (None, Vec::new());
         for point in 0..self.angles[0].values.len() {
             let angles = [0, 1].map(|axis| self.angles[axis].get(point));
             let [phi, north] = [0, 1].map(|axis| angles[axis].value * unit_of(axis, angles[axis]).radians());
@@ -93,8 +97,19 @@ impl Catalogue {
                 let unit = if angle.value.is_finite() { &unit } else { "" };
                 format!("{word} {number}: {} is {}{unit}", self.choice.headings[axis].name, angle.value)
             };
+            let is_missing = phi.is_nan() || theta.is_nan();
+            if is_missing && options.allows_missing {
+                missing.push(point);
+                (self.angles[0].values[point], self.angles[1].values[point]) = (0.0, 0.0);
+                continue;
+            }
             if let Some(axis) = [phi, theta].iter().position(|angle| !angle.is_finite()) {
-                return Err(fault!(BadValue, "{}", told(axis)).remedy("remove the point"));
+                let other = if is_missing {
+                    format!(", or give {}", options.name_of(Setting::Missing))
+                } else {
+                    String::new()
+                };
+                return Err(fault!(BadValue, "{}", told(axis)).remedy(format!("remove the point{other}")));
             }
             if !(-ROUNDING..=PI + ROUNDING).contains(&theta) {
                 let range = match (is_polar, unit_of(1, angles[1]) == AngleUnit::Radians) {
@@ -129,7 +144,7 @@ impl Catalogue {
                 (*theta, *phi) = conversion.apply(*theta, *phi);
             }
         }
-        Ok((theta, phi, frame.as_ref().map(Frame::letter), remarks))
+        Ok(Points { theta, phi, coordinates: frame.as_ref().map(Frame::letter), missing, remarks })
     }
 
     fn names(&self) -> String {
@@ -253,7 +268,7 @@ impl Gatherer {
         self.doubt = self.doubt.take().or_else(|| choice.frame_of_row(cells));
         let texts = choice.join(|place| cells.get(place).map_or("", AsRef::as_ref));
         for (text, angles) in texts.iter().zip(&mut self.angles) {
-            let angle = Angle::parse(text, &mut self.style, (self.word, number));
+            let angle = choice.angle(text, &mut self.style, (self.word, number));
             angles.push(if is_total { angle.unwrap_or(Angle::MISSING) } else { angle? });
         }
         self.numbers.push(number);

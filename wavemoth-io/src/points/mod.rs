@@ -21,6 +21,7 @@ pub use options::PointsOptions;
 pub use write::ValuesWriter;
 
 use crate::base::error::{Fallible, Result, fault, in_file};
+use crate::base::number::zeros;
 use crate::base::remark::Remark;
 use crate::disk::source::Source;
 use crate::formats::npy::{self, NpyFile};
@@ -39,6 +40,9 @@ pub struct Points {
     pub phi: Vec<f64>,
     /// `G`, `C` or `E`, if the file or the options tell. Points of another equinox are converted to J2000.
     pub coordinates: Option<char>,
+    /// The indices of the points without a position, whose angles mean nothing. There are none without
+    /// [`PointsOptions::allow_missing`].
+    pub missing: Vec<usize>,
     /// What the user should know about how they were read.
     pub remarks: Vec<Remark>,
 }
@@ -54,7 +58,7 @@ impl Points {
             Ok((source, lead))
         })?;
         let catalogue = if lead.starts_with(npy::MAGIC) {
-            read_array(path, source)?
+            read_array(path, source, options)?
         } else if lead.starts_with(b"SIMPLE  =") {
             in_file(path, || options.try_layouts(|options| fits::read(&mut source, options)))?
         } else if lead.starts_with(b"PAR1") || lead.starts_with(b"\x89HDF") {
@@ -67,15 +71,20 @@ impl Points {
                 options.try_layouts(|options| read(&text, options))
             })?
         };
-        let (theta, phi, coordinates, remarks) = in_file(path, || catalogue.directions(options))?;
-        Ok(Self { theta, phi, coordinates, remarks })
+        in_file(path, || catalogue.directions(options))
     }
 }
 
-fn read_array(path: &Path, source: Source) -> Result<Catalogue> {
+fn read_array(path: &Path, source: Source, options: &PointsOptions) -> Result<Catalogue> {
     let file = in_file(path, || NpyFile::new(source))?;
     in_file(path, || check_shape(&file))?;
-    let values: Vec<f64> = file.read()?;
+    let values = in_file(path, || {
+        let mut values = zeros::<f64>(file.value_count())?;
+        file.fill(None, &mut values, |value| {
+            value.is_finite() || (value.is_nan() && options.allows_missing)
+        })?;
+        Ok(values)
+    })?;
     let angles = [1, 0].map(|first| Angles::decimal(values.iter().skip(first).step_by(2).copied().collect()));
     Ok(Catalogue { choice: Choice::of_array(), angles, places: Places::Indices, frames: Vec::new() })
 }

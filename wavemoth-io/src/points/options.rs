@@ -11,9 +11,10 @@ pub struct PointsOptions {
     pub(super) coordinates: Option<char>,
     pub(super) units: Option<[AngleUnit; 2]>,
     pub(super) frame: Option<Frame>,
+    pub(super) allows_missing: bool,
     /// Whether a column with both angles is looked for, in place of a pair of columns.
     pub(super) in_one_cell: bool,
-    flags: Option<[&'static str; 3]>,
+    flags: Option<[&'static str; 4]>,
 }
 
 #[derive(Clone, Copy)]
@@ -21,6 +22,7 @@ pub(super) enum Setting {
     Columns,
     Units,
     Frame,
+    Missing,
 }
 
 impl PointsOptions {
@@ -49,9 +51,15 @@ impl PointsOptions {
         Self { frame: Some(frame.0), ..self }
     }
 
-    /// Lets messages name a program's flags for the columns, the units and the frame.
+    /// Lists rows whose angle is blank, null or NaN in [`Points::missing`](crate::Points::missing), instead of
+    /// refusing them.
+    pub fn allow_missing(self, allows_missing: bool) -> Self {
+        Self { allows_missing, ..self }
+    }
+
+    /// Lets messages name a program's flags for the columns, the units, the frame and missing angles.
     #[doc(hidden)]
-    pub fn flags(self, flags: [&'static str; 3]) -> Self {
+    pub fn flags(self, flags: [&'static str; 4]) -> Self {
         Self { flags: Some(flags), ..self }
     }
 
@@ -67,7 +75,12 @@ impl PointsOptions {
     }
 
     pub(super) fn name_of(&self, setting: Setting) -> &'static str {
-        let methods = ["PointsOptions::columns", "PointsOptions::units", "PointsOptions::frame"];
+        let methods = [
+            "PointsOptions::columns",
+            "PointsOptions::units",
+            "PointsOptions::frame",
+            "PointsOptions::allow_missing",
+        ];
         self.flags.unwrap_or(methods)[setting as usize]
     }
 }

@@ -36,14 +36,15 @@ impl Angle {
         }
         sexagesimal(cell).ok_or_else(|| {
             let shown: String = cell.chars().take(40).collect();
-            let is_null = ["null", "na", "n/a", "none"].iter().any(|null| cell.eq_ignore_ascii_case(null));
-            match is_null || cell.trim_matches([' ', '-']).is_empty() {
-                true => fault!(Malformed, "{place} {number} lacks an angle").remedy("remove the point"),
-                false => fault!(Malformed, "{place} {number}: {shown:?} is not an angle")
-                    .remedy("write it as in 12.51, 12:30:36 or 12h30m36s, or remove the point"),
-            }
+            fault!(Malformed, "{place} {number}: {shown:?} is not an angle")
+                .remedy("write it as in 12.51, 12:30:36 or 12h30m36s, or remove the point")
         })
     }
+}
+
+pub fn is_null(cell: &str) -> bool {
+    ["null", "na", "n/a", "none"].iter().any(|null| cell.eq_ignore_ascii_case(null))
+        || cell.trim_matches([' ', '-']).is_empty()
 }
 
 pub fn is_angle(cell: &str) -> bool {
@@ -125,10 +126,12 @@ impl Angles {
         Angle { value: self.values[row], notation }
     }
 
-    /// The values that are written in this notation.
+    /// The values that are written in this notation, and not missing.
     pub fn written(&self, notation: Notation) -> impl Iterator<Item = f64> + Clone {
         let angles = (0..self.values.len()).map(|row| self.get(row));
-        angles.filter(move |angle| angle.notation == notation).map(|angle| angle.value)
+        angles
+            .filter(move |angle| angle.notation == notation && !angle.value.is_nan())
+            .map(|angle| angle.value)
     }
 }
 

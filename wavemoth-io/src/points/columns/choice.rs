@@ -4,8 +4,9 @@ use super::heading::{Heading, Standing};
 use super::parts::with_parts;
 use crate::base::error::{Fallible, Fault, fault};
 use crate::base::remark::Remark;
+use crate::formats::text::cells::NumberStyle;
 use crate::points::angles::frame::{Family, Frame};
-use crate::points::angles::notation::split_pair;
+use crate::points::angles::notation::{Angle, is_null, split_pair};
 use crate::points::angles::unit::AngleUnit;
 use crate::points::options::{PointsOptions, Setting};
 
@@ -23,6 +24,8 @@ pub struct Choice {
     pub frame_columns: Vec<(usize, String)>,
     /// Whether one cell holds both angles.
     pub is_one_cell: bool,
+    /// The setting that would allow a missing angle, unless that is allowed.
+    missing_needs: Option<&'static str>,
     pub remarks: Vec<Remark>,
 }
 
@@ -33,11 +36,13 @@ impl Choice {
     }
 
     pub fn among(headings: &[Heading], options: &PointsOptions) -> Fallible<Option<Self>> {
-        match &options.columns {
-            Some(names) => Self::named(headings, names),
-            None if options.in_one_cell => Ok(Self::one_cell(headings, options)),
-            None => Ok(Self::best(headings, options)),
-        }
+        let choice = match &options.columns {
+            Some(names) => Self::named(headings, names)?,
+            None if options.in_one_cell => Self::one_cell(headings, options),
+            None => Self::best(headings, options),
+        };
+        let missing_needs = (!options.allows_missing).then(|| options.name_of(Setting::Missing));
+        Ok(choice.map(|choice| Self { missing_needs, ..choice }))
     }
 
     fn new(headings: &[Heading], places: [usize; 2], family: Option<Family>, standing: Standing) -> Self {
@@ -61,6 +66,7 @@ impl Choice {
                 .map(|(place, name)| (place, name.clone()))
                 .collect(),
             is_one_cell: false,
+            missing_needs: None,
             remarks: Vec::new(),
         }
     }
@@ -160,6 +166,16 @@ impl Choice {
     /// What belongs to one angle of the text in its columns. `axis` is 0 for the longitude.
     pub fn share<'a>(&self, text: &'a str, axis: usize) -> &'a str {
         if self.is_one_cell { split_pair(text)[axis] } else { text.trim() }
+    }
+
+    /// Reads the text of an angle. `place` is the word "line" or "row", and its number.
+    pub fn angle(&self, text: &str, style: &mut NumberStyle, place: (&str, usize)) -> Fallible<Angle> {
+        match (is_null(text), self.missing_needs) {
+            (false, _) => Angle::parse(text, style, place),
+            (true, None) => Ok(Angle::MISSING),
+            (true, Some(flag)) => Err(fault!(Malformed, "{} {} lacks an angle", place.0, place.1)
+                .remedy(format!("remove the point, or give {flag}"))),
+        }
     }
 
     /// The doubt that a row's own epoch or frame casts on J2000.

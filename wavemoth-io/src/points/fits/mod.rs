@@ -166,7 +166,7 @@ fn angles(
     let mut style = NumberStyle::default();
     let parse = |(row, text): (usize, &String)| match left_out.binary_search(&row) {
         Ok(_) => Ok(Angle::MISSING),
-        Err(_) => Angle::parse(choice.share(text, axis), &mut style, ("row", row + 1)),
+        Err(_) => choice.angle(choice.share(text, axis), &mut style, ("row", row + 1)),
     };
     texts.iter().enumerate().map(parse).collect()
 }

@@ -6,7 +6,7 @@ use super::summaries::{Rows, label_of};
 use crate::base::error::{Fallible, Fault, fault};
 use crate::formats::text::cells::{NumberStyle, is_comment, is_number};
 use crate::points::angles::frame::Frame;
-use crate::points::angles::notation::{Angle, is_angle};
+use crate::points::angles::notation::is_angle;
 use crate::points::catalogue::{Catalogue, Places, left_out};
 use crate::points::columns::choice::{Choice, not_found};
 use crate::points::columns::legend::Legend;
@@ -105,7 +105,7 @@ impl Body {
         // Blanks split "Grand total" in two.
         let is_grand = header.delimiter == ' ' && words(row).take(2).any(is_total);
         let has_all_cells = texts.is_ok();
-        let mut parse = |text: &str| Angle::parse(text, &mut self.style, ("line", number));
+        let mut parse = |text: &str| header.choice.angle(text, &mut self.style, ("line", number));
         match texts.and_then(|[east, north]| Ok([parse(&east)?, parse(&north)?])) {
             Ok(angles) => {
                 let title = title.map(|(place, title)| (title, place > header.choice.places[1][0]));
