@@ -63,5 +63,11 @@ pub use spectrum::{
 };
 
 /// Another name for [`Dtype`].
+///
+/// ```
+/// use wavemoth_io::Precision::*;
+///
+/// assert_eq!([F32, F64], [wavemoth_io::Dtype::F32, wavemoth_io::Precision::default()]);
+/// ```
 #[doc(no_inline)]
 pub use base::number::Dtype as Precision;

@@ -2,6 +2,8 @@
 //!
 //! A row holds index = l² + l + m + 1 and the real and imaginary parts of a_lm. In memory, each
 //! order m holds its degrees l = m..=lmax, and the orders follow one another.
+//!
+//! `read` uses `describe`, and `write` neither.
 
 mod describe;
 mod read;

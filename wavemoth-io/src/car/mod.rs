@@ -2,6 +2,8 @@
 //!
 //! In memory such a map always covers the sphere, with rings from north to south and pixels by rising
 //! longitude. The image is a window on that, whose axes can run either way.
+//!
+//! Each uses only those before it: `geometry`; `cards`; `layer`, `rows` and `write`; `read`.
 
 mod cards;
 mod geometry;

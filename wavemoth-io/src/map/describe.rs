@@ -201,7 +201,8 @@ impl MapFile {
         self.parts.iter().any(|(_, part)| part.is_partial)
     }
 
-    /// Whether the file is a table that is not compressed, of which [ranges](MapReader::pixels) are cheap to read.
+    /// Whether the file is a table that is not compressed, of which [ranges](crate::MapReader::pixels)
+    /// are cheap to read.
     pub fn has_random_access(&self) -> bool {
         self.compression() == Compression::None
             && self.parts.iter().all(|(form, _)| matches!(form, Form::Table(_)))

@@ -1,4 +1,7 @@
 //! Power spectra and windows, in FITS, text and `.npy` files.
+//!
+//! Every input becomes a `sheet`, from `text` or otherwise, whose columns each have a `label`. `layout` and
+//! `quantity` interpret it for `bandpowers` and `read`. `window` needs neither, and `write` no sheet.
 
 mod bandpowers;
 mod label;
@@ -8,16 +11,14 @@ mod read;
 mod sheet;
 mod text;
 mod window;
-mod window_writer;
 mod write;
 
 pub use bandpowers::{Bandpower, Bandpowers};
 pub(crate) use label::Label;
 pub use read::{SpectrumFile, SpectrumOptions};
 pub(crate) use sheet::Sheet;
-pub use window::Window;
 pub(crate) use window::is_pixel_window;
-pub use window_writer::PixelWindowWriter;
+pub use window::{PixelWindowWriter, Window};
 pub use write::SpectrumWriter;
 
 use std::collections::BTreeMap;

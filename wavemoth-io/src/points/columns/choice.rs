@@ -1,13 +1,13 @@
 //! Which columns hold the angles.
 
 use super::heading::{Heading, Standing};
+use super::pair::Pair;
 use super::parts::with_parts;
 use crate::base::error::{Fallible, Fault, fault};
 use crate::base::remark::Remark;
 use crate::formats::text::cells::NumberStyle;
 use crate::points::angles::frame::{Family, Frame};
 use crate::points::angles::notation::{Angle, is_null, split_pair};
-use crate::points::angles::unit::AngleUnit;
 use crate::points::options::{PointsOptions, Setting};
 
 /// The columns of the longitude, and of the latitude or colatitude.
@@ -203,45 +203,6 @@ impl Choice {
         stated
             .find(|frame| frame.family() == family && !matches!(frame, Frame::Doubtful(Family::Galactic, _)))
             .or(family.usual_frame())
-    }
-}
-
-struct Pair {
-    places: [usize; 2],
-    family: Family,
-    standing: Standing,
-}
-
-impl Pair {
-    /// A longitude with the nearest latitude that is named alike.
-    fn of(headings: &[Heading], east: usize, known: &[usize]) -> Option<Self> {
-        let first = &headings[east];
-        let family = first.parsed.axis.filter(|axis| !axis.is_latitude)?.family;
-        let fits = |&north: &usize| {
-            let (own, other) = (&first.parsed, &headings[north].parsed);
-            let are_main = first.is_main == Some(true) && headings[north].is_main == Some(true);
-            other.axis.is_some_and(|axis| axis.is_latitude && axis.family == family)
-                && (are_main || (own.qualifiers == other.qualifiers && own.is_weak == other.is_weak))
-                && own.frame.as_ref().zip(other.frame.as_ref()).is_none_or(|(own, other)| own == other)
-        };
-        let distance = |&north: &usize| {
-            let other = &headings[north];
-            (
-                other.parsed.frame != first.parsed.frame,
-                other.is_main != first.is_main,
-                matches!(other.parsed.unit, Some(AngleUnit::Arcminutes | AngleUnit::Arcseconds)),
-                north.abs_diff(east + 1),
-            )
-        };
-        let north = known.iter().copied().filter(fits).min_by_key(distance)?;
-        let mut standing = first.standing().max(headings[north].standing())?;
-        // Apart, or in two cases, l and b may be a luminosity and a magnitude.
-        let is_small = |place: usize| headings[place].name.starts_with(char::is_lowercase);
-        let belong_together = is_small(east) == is_small(north) && (east + 1 == north || is_small(east));
-        if standing == Standing::Weak && family == Family::Galactic && belong_together && first.is_own() {
-            standing = Standing::Plain;
-        }
-        Some(Self { places: [east, north], family, standing })
     }
 }
 
