@@ -238,17 +238,17 @@ pub use wavemoth_core::{
 /// user should know comes back as [`Remark`](io::Remark)s. A file is written through an
 /// [`Output`](io::Output), whole or not at all.
 ///
-/// [`io::Precision`] is that of a file, and [`Precision`] that of operators. Code that is generic over `f32`
-/// and `f64` asks for [`io::Real`] to read or write, and for [`Real`] to transform.
+/// Code that is generic over `f32` and `f64` asks for [`io::Real`] to read or write, and for [`Real`] to
+/// transform.
 #[cfg(feature = "io")]
 pub mod io {
     pub use wavemoth_io::{
         AlmFile, AlmReader, AlmWriter, AngleUnit, Bandpower, Bandpowers, CarFile, CarGeometry, CarReader,
-        CarRings, CarWriter, Compression, Element, Error, ErrorKind, Field, Gaps, Input, MapFile, MapReader,
-        MapReport, MapWriter, Metadata, MollweidePlot, NpyFile, NpyWriter, Ordering, OtherFile, Output, Pair,
-        PendingFile, PixelMask, PixelWindowWriter, Points, PointsFrame, PointsOptions, Precision, Quantity,
-        Real, Remark, Role, Selection, Spectra, SpectrumFile, SpectrumOptions, SpectrumPlot, SpectrumWriter,
-        UNSEEN, ValuesWriter, WeightsFile, Window, discard_pending_files,
+        CarRings, CarWriter, Compression, Dtype, Element, Error, ErrorKind, Field, Gaps, Input, MapFile,
+        MapReader, MapReport, MapWriter, Metadata, MollweidePlot, NpyFile, NpyWriter, Ordering, OtherFile,
+        Output, Pair, PendingFile, PixelMask, PixelWindowWriter, Points, PointsFrame, PointsOptions,
+        Quantity, Real, Remark, Role, Selection, Spectra, SpectrumFile, SpectrumOptions, SpectrumPlot,
+        SpectrumWriter, UNSEEN, ValuesWriter, WeightsFile, Window, discard_pending_files,
     };
 }
 

@@ -50,7 +50,7 @@ pub enum Command {
         after_help = "Examples:
   wavemoth synth alm.fits -o map.fits --nside 1024
   wavemoth synth alm_*.fits -o 'maps/{}.fits' --nside 1024 --dtype f32
-  wavemoth synth alm.fits -o band.fits --grid car --resolution 2arcmin --latitudes -63,23
+  wavemoth synth alm.fits -o strip.fits --grid car --resolution 2arcmin --latitudes -63,23
   wavemoth synth alm.npy -o map.npy --grid gauss-legendre --spin 1"
     )]
     Synth(synth::Synth),

@@ -36,8 +36,8 @@ impl GridOptions {
         let shape = shape.as_image().filter(|_| self.is_car()).map_or(shape, GridShape::Car);
         let Some([south, north]) = self.latitudes else { return Ok(shape) };
         let whole = shape.as_image().ok_or_else(|| usage!("--latitudes is for CAR maps; add --grid car"))?;
-        let band = whole.band(south, north).map(GridShape::Car);
-        band.ok_or_else(|| {
+        let strip = whole.band(south, north).map(GridShape::Car);
+        strip.ok_or_else(|| {
             usage!("the grid ({shape}) has no ring from {south} to {north} degrees; widen --latitudes")
         })
     }

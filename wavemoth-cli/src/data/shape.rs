@@ -146,6 +146,7 @@ impl fmt::Display for GridShape {
                     car.ring_pixels()
                 )
             }
+            Self::Rings(grid) if grid.rings().len() == 1 => write!(f, "1 ring"),
             Self::Rings(grid) => write!(f, "{} rings", grid.rings().len()),
         }
     }

@@ -1,4 +1,6 @@
 //! Writes coefficients in m-major order, one binary table for each field.
+//!
+//! The index has 64 bits where 32 are too few.
 
 use super::{Extent, index_of};
 use crate::base::error::{Fallible, Result, check_length, fault, in_file};

@@ -124,7 +124,7 @@ impl CarGeometry {
         })
     }
 
-    /// The image's rows whose centres lie between these latitudes, in degrees, if there are any.
+    /// The strip of rows whose centres lie between these latitudes, in degrees, if there are any.
     pub fn band(&self, south: f64, north: f64) -> Option<Self> {
         let [longitude, latitude] = self.axes;
         let margin = 1e-6 * latitude.step.abs();

@@ -18,11 +18,11 @@ const MOST_FIELDS: usize = 999;
 /// ```
 /// use wavemoth_io::{CarGeometry, CarRings, CarWriter, Input, Output, Selection};
 /// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("band.fits");
+/// # let path = folder.path().join("strip.fits");
 ///
 /// let sky = CarGeometry::whole_sky(CarRings::Fejer, 18, 36).ok_or("no such grid")?;
-/// let band = sky.band(-60.0, 20.0).ok_or("no rows")?;
-/// CarWriter::new(band, ["T"]).write(&Output::new(&path), &[1.0; 18 * 36])?;
+/// let strip = sky.band(-60.0, 20.0).ok_or("no rows")?;
+/// CarWriter::new(strip, ["T"]).write(&Output::new(&path), &[1.0; 18 * 36])?;
 ///
 /// let Input::Car(file) = Input::open(&path)? else { panic!() };
 /// let (values, _) = file.select(&Selection::default())?.read::<f64>()?;

@@ -1,4 +1,7 @@
 //! The bytes of an input, whether it is plain, compressed or a pipe.
+//!
+//! Compressed files are streamed by one thread. Pipes, and compressed files with tiles or with rows above
+//! 256 KiB, are first copied to a temporary file.
 
 use crate::base::error::{Fallible, Fault, fault};
 use crate::base::limits::MAX_DECOMPRESSED_BYTES;

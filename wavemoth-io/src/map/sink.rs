@@ -1,4 +1,6 @@
 //! Gathers one field from values that come in any order, and averages it down on the way.
+//!
+//! A pixel that comes twice is always refused at the file's resolution, but can go unnoticed in an average.
 
 use super::coarsen::Coarsening;
 use super::pixel_count;

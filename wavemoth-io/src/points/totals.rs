@@ -1,4 +1,7 @@
 //! Rows that are called totals. They are no points, unless "total" is a kind, as of eclipses.
+//!
+//! It is a kind beside "Partial" or "Annular", in every row, or in five rows or more that are the majority
+//! or have it after their angles.
 
 use super::angles::notation::is_angle;
 

@@ -1,4 +1,7 @@
 //! Decides whether a file holds C_l or D_l, and says so unless the file settles it.
+//!
+//! The first of these counts: the caller's word or a column's name; power at l = 0, which means C_l; a
+//! comment; a column of l, which means D_l. With none of them it is C_l.
 
 use super::Quantity::{Cl, Dl};
 use super::sheet::Origin;
