@@ -106,7 +106,7 @@ def test_the_program_gives_the_result_of_one_process(run, mpirun, sky, ranks):
         ("synth alm.fits --nside 16 --nest --dtype f32", "out.fits", True),
         ("analyse map.npy --spin 0 --field 2,0 --lmax 40 --lsq", "out.npy", False),
         ("synth alm.fits --nside 16 --gradient --pixwin", "out.fits", False),
-        ("synth alm.npy --spin 0 --grid fejer --gradient --mmax 16", "out.npy", False),
+        ("synth alm.npy --spin 0 --grid fejer --gradient --mmax 16", "out.npy", True),
         ("adjoint partial.fits --lmax 70 --mmax 9", "out-alm.fits", False),
         ("adjoint nested.fits.gz --lmax 40", "out.npy", True),
         ("adjoint fortran.npy --spin 1 --lmax 40", "out.npy", True),
