@@ -132,7 +132,7 @@ impl PlanBuilder {
         let Some(recipe) = self.operators.as_ref().map(Operators::recipe) else { return Ok(()) };
         let cause = if !recipe.grid().has_latitudes_of(&self.grid) {
             format!("they are for {:?}, whose latitudes are not those of {:?}", recipe.grid(), self.grid)
-        } else if recipe.spin() != self.spin {
+        } else if !recipe.serves_spin(self.spin) {
             format!("they are for spin {}, not {}", recipe.spin(), self.spin)
         } else if recipe.lmax() < self.lmax || recipe.mmax() < self.mmax {
             format!(

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::error::Result;
+use crate::kernels::legendre::Basis;
 use crate::machine::numa::{assign, system};
 use crate::machine::workers::Workers;
 use crate::operators::{Operators, Shard};
@@ -22,15 +23,16 @@ pub(super) struct Part {
 
 pub(crate) struct Homes {
     operators: Operators,
+    basis: Basis,
     pub(super) parts: Vec<Part>,
 }
 
 impl Homes {
     /// Assigns the shards with these orders to the workers' teams, if there are any.
-    pub fn new(operators: &Operators, orders: Range<usize>, workers: &Workers) -> Result<Self> {
+    pub fn new(operators: &Operators, basis: Basis, orders: Range<usize>, workers: &Workers) -> Result<Self> {
         let (recipe, mut parts) = (operators.recipe(), Vec::new());
-        let (mut next, end) = (orders.start / recipe.band_width(), orders.end.div_ceil(recipe.band_width()));
-        while next < end && !orders.is_empty() {
+        let Range { start: mut next, end } = recipe.bands_of(basis, orders);
+        while next < end {
             let bands = next..operators.shard(next)?.bands().end.min(end);
             next = bands.end;
             parts.push(Part { bands, team: None });
@@ -43,12 +45,12 @@ impl Homes {
                 part.team = Some(team);
             }
         }
-        Ok(Self { operators: operators.clone(), parts })
+        Ok(Self { operators: operators.clone(), basis, parts })
     }
 
     /// The team that holds one of the plan's orders.
     pub fn team(&self, order: usize) -> Option<usize> {
-        let band = order / self.operators.recipe().band_width();
+        let band = self.operators.recipe().band_of(self.basis, order);
         self.parts.get(self.parts.partition_point(|part| part.bands.end <= band))?.team
     }
 

@@ -7,26 +7,33 @@ use super::tasks::{self, Task};
 use crate::error::Result;
 use crate::geometry::alm::AlmLayout;
 use crate::geometry::grid::{Grid, Pair};
-use crate::kernels::butterfly::{Walk, WalkScratch};
+use crate::kernels::butterfly::{Bases, ByOrder, Leaves, Walk, WalkScratch};
 use crate::kernels::direct::{Direct, DirectScratch, Limits};
 use crate::kernels::legendre::{Basis, Degrees, Input, Ladder, Latitude, Output};
+use crate::kernels::lowering::{Roots, WIDTH};
 use crate::kernels::ring_modes::{Row, Strip, Window};
 use crate::machine::simd::{LANES, Simd};
 use crate::machine::workers::Workers;
-use crate::operators::Operators;
+use crate::operators::{Operators, Recipe};
 
 /// What writing and reading one order's modes on one pair costs, in multiply-adds.
 const MOVING_COST: f64 = 30.0;
 
 enum Method {
     Direct(Box<Direct>),
-    Butterfly(Butterfly),
+    Butterfly(Box<Butterfly>),
 }
 
 struct Butterfly {
     operators: Operators,
-    latitudes: Vec<Latitude>,
-    ladder: Option<Ladder>,
+    grid: Grid,
+    tables: Tables,
+}
+
+/// What the leaves of a set need.
+enum Tables {
+    OfBases(Roots),
+    ByOrder(Vec<Latitude>, Option<Ladder>),
 }
 
 pub(crate) struct LegendreStage {
@@ -45,9 +52,9 @@ pub(crate) struct LegendreScratch {
     pub walk: WalkScratch,
 }
 
-/// The orders in a task: whole bands, and whole groups.
-pub(crate) fn task_width(band_width: Option<usize>) -> usize {
-    let width = band_width.unwrap_or(LANES);
+/// The orders in a task: whole groups, and whole bands unless those are lowered.
+pub(crate) fn task_width(recipe: Option<&Recipe>) -> usize {
+    let width = recipe.map_or(LANES, |set| if set.is_lowered() { WIDTH } else { set.band_width() });
     width * (LANES >> width.trailing_zeros().min(LANES.ilog2()))
 }
 
@@ -63,13 +70,18 @@ impl LegendreStage {
         let basis = limits.basis;
         let method = match operators {
             Some(operators) => {
-                bands(&operators, layout.orders()).try_for_each(|band| operators.shard(band).map(drop))?;
-                let ladder = Ladder::new(basis, limits.lmax, operators.recipe().band_width());
-                Method::Butterfly(Butterfly {
-                    operators,
-                    latitudes: grid.pairs().iter().map(Latitude::new).collect(),
-                    ladder,
-                })
+                let recipe = operators.recipe();
+                recipe
+                    .bands_of(basis, layout.orders())
+                    .try_for_each(|band| operators.shard(band).map(drop))?;
+                let tables = match recipe.is_lowered() {
+                    true => Tables::OfBases(Roots::new(limits.lmax)),
+                    false => Tables::ByOrder(
+                        grid.pairs().iter().map(Latitude::new).collect(),
+                        Ladder::new(basis, limits.lmax, recipe.band_width()),
+                    ),
+                };
+                Method::Butterfly(Box::new(Butterfly { operators, grid: grid.clone(), tables }))
             }
             None => Method::Direct(Direct::new(simd, workers, limits, grid.pairs())?.into()),
         };
@@ -96,7 +108,7 @@ impl LegendreStage {
     /// The orders that share their work.
     pub fn task_width(&self) -> usize {
         match &self.method {
-            Method::Butterfly(butterfly) => task_width(Some(butterfly.operators.recipe().band_width())),
+            Method::Butterfly(butterfly) => task_width(Some(butterfly.operators.recipe())),
             Method::Direct(direct) => direct.width(),
         }
     }
@@ -132,28 +144,36 @@ impl LegendreStage {
         firsts.map(|order| sums(order) + MOVING_COST * modes * rings(order)).collect()
     }
 
-    fn walk<'a>(
-        &'a self,
-        Butterfly { operators, latitudes, ladder }: &'a Butterfly,
+    /// Calls `visit` with the walk of each band that the orders need.
+    fn for_each_walk(
+        &self,
+        Butterfly { operators, grid, tables }: &Butterfly,
         lmax: usize,
-        band: usize,
-        strip: &Strip,
-    ) -> Result<Walk<'a>> {
-        let (root, blob) = operators.band(band)?;
-        let orders = operators.recipe().band_orders(band);
-        Ok(Walk {
-            simd: self.simd,
-            basis: self.basis,
-            latitudes,
-            ladder: ladder.as_ref(),
-            root,
-            blob,
-            precision: operators.recipe().precision(),
-            terms: self.basis.term_count(lmax, orders.start),
-            first_order: orders.start,
-            orders: orders.start.max(strip.first_order)..orders.end.min(strip.end_order),
-            aligned: is_aligned(operators),
-        })
+        Range { start: mut first, end }: Range<usize>,
+        mut visit: impl FnMut(Walk) -> Result<()>,
+    ) -> Result<()> {
+        let (&Self { simd, basis, .. }, recipe, aligned) = (self, operators.recipe(), is_aligned(operators));
+        while first < end {
+            let band = recipe.band_of(basis, first);
+            let orders =
+                first..(first..end).find(|&order| recipe.band_of(basis, order) != band).unwrap_or(end);
+            let ((root, blob), lowest) = (operators.band(band)?, recipe.stored_orders(band).start);
+            let leaves = match tables {
+                Tables::OfBases(roots) => {
+                    Leaves::OfBases(Bases { basis, pairs: grid.pairs(), roots, lowest })
+                }
+                Tables::ByOrder(latitudes, ladder) => Leaves::ByOrder(ByOrder {
+                    basis,
+                    latitudes,
+                    ladder: ladder.as_ref(),
+                    first_order: lowest,
+                }),
+            };
+            let (precision, terms) = (recipe.precision(), recipe.terms(band, lmax));
+            first = orders.end;
+            visit(Walk { simd, leaves, root, blob, precision, orders, terms, aligned })?;
+        }
+        Ok(())
     }
 }
 
@@ -177,7 +197,7 @@ pub(crate) trait Steps: Sync {
 
 impl Steps for LegendreStage {
     fn synthesise(&self, input: &Input, strip: &mut Strip, scratch: &mut LegendreScratch) -> Result<()> {
-        let butterfly @ Butterfly { operators, latitudes, .. } = match &self.method {
+        let butterfly = match &self.method {
             Method::Butterfly(butterfly) => butterfly,
             Method::Direct(direct) => {
                 self.count(input.layout.lmax(), strip);
@@ -185,18 +205,14 @@ impl Steps for LegendreStage {
             }
         };
         let orders = strip.first_order..strip.end_order;
-        if !is_aligned(operators) {
+        if !is_aligned(&butterfly.operators) {
             strip.clear(
                 &Window { orders: orders.clone(), slots: 0..strip.depth, aligned: true },
-                0..latitudes.len(),
+                0..butterfly.grid.pairs().len(),
             );
         }
-        bands(operators, orders).try_for_each(|band| {
-            self.walk(butterfly, input.layout.lmax(), band, strip)?.synthesise(
-                input,
-                strip,
-                &mut scratch.walk,
-            )
+        self.for_each_walk(butterfly, input.layout.lmax(), orders, |walk| {
+            walk.synthesise(input, strip, &mut scratch.walk)
         })
     }
 
@@ -208,23 +224,16 @@ impl Steps for LegendreStage {
                 self.count(output.layout.lmax(), strip);
                 direct.project(strip, output, &mut scratch.direct)
             }
-            Method::Butterfly(butterfly) => bands(&butterfly.operators, orders).try_for_each(|band| {
-                self.walk(butterfly, output.layout.lmax(), band, strip)?.project(
-                    strip,
-                    output,
-                    &mut scratch.walk,
-                )
-            }),
+            Method::Butterfly(butterfly) => {
+                self.for_each_walk(butterfly, output.layout.lmax(), orders, |walk| {
+                    walk.project(strip, output, &mut scratch.walk)
+                })
+            }
         }
     }
 }
 
+/// Whether no group is divided between bands.
 fn is_aligned(operators: &Operators) -> bool {
-    operators.recipe().band_width().is_multiple_of(LANES)
-}
-
-/// The bands that hold these orders.
-fn bands(operators: &Operators, orders: Range<usize>) -> Range<usize> {
-    let width = operators.recipe().band_width();
-    if orders.is_empty() { 0..0 } else { orders.start / width..orders.end.div_ceil(width) }
+    operators.recipe().is_lowered() || operators.recipe().band_width().is_multiple_of(LANES)
 }

@@ -79,7 +79,10 @@ impl Engine {
         let rows = starts_by_order[starts_by_order.len() - 1] * basis.families();
         let (workers, mut notes) = hire(&settings, rows, nodes);
         let layout = AlmLayout::of_orders(settings.lmax, partition.orders[partition.rank].clone());
-        let homes = settings.operators.as_ref().map(|set| Homes::new(set, layout.orders(), &workers));
+        let homes = settings
+            .operators
+            .as_ref()
+            .map(|set| Homes::new(set, settings.basis(), layout.orders(), &workers));
         let homes = homes.transpose()?;
         if let Some(homes) = &homes {
             notes.extend(homes.place(&workers)?);

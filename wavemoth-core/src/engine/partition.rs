@@ -40,20 +40,19 @@ impl Partition {
         // Costs are those of spin 0, so that T and Q, U fall to the same ranks.
         let (own_groups, settings) = (Self::whole(settings).groups, &settings.clone().spin(0));
         let groups = Self::whole(settings).groups;
-        let (width, end) = (task_width(recipe.map(Recipe::band_width)), settings.mmax + 1);
+        let (width, end) = (task_width(recipe), settings.mmax + 1);
         // A set for a larger lmax costs what its needed part does.
         let needed = recipe.map(|set| {
-            settings.recipe().tolerance(set.tolerance()).band_width(set.band_width()).rho(set.rho()).build()
+            let scalar =
+                settings.recipe().tolerance(set.tolerance()).band_width(set.band_width()).rho(set.rho());
+            if set.is_lowered() { scalar.lowered().build() } else { scalar.build() }
         });
         let needed = needed.transpose()?;
         let task_cost = |task: usize| {
             let reached = groups.len() - groups.partition_point(|&live| live * LANES <= task * width);
             let lines = (reached * width.min(end - task * width)) as f64;
             let direct = || 6.0 * lines * settings.basis().term_count(settings.lmax, task * width) as f64;
-            let compressed = |set: &Recipe| {
-                let bands = width / set.band_width();
-                (task * bands..(task + 1) * bands).map(|band| set.band_cost(band) as f64).sum()
-            };
+            let compressed = |set: &Recipe| set.cost_of(task * width..end.min((task + 1) * width));
             TRANSFER_COST * lines + needed.as_ref().map_or_else(direct, compressed)
         };
         let tasks = by_cost(&(0..end.div_ceil(width)).map(task_cost).collect::<Vec<_>>(), ranks);

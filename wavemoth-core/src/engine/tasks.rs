@@ -27,17 +27,20 @@ pub(crate) fn of_orders(
     cost: impl Fn(usize) -> f64,
 ) -> Vec<Task> {
     let task = |first: usize, width: usize| {
-        let orders = first..orders.end.min(first + width);
-        Task { cost: orders.len() as f64 * cost(first), orders }
+        let orders = first.max(orders.start)..orders.end.min(first + width);
+        Task { cost: orders.len() as f64 * cost(orders.start), orders }
     };
-    let bands: Vec<Task> = orders.clone().step_by(width).map(|first| task(first, width)).collect();
+    let firsts = (orders.start / width * width..orders.end).step_by(width).filter(|_| !orders.is_empty());
+    let bands: Vec<Task> = firsts.map(|first| task(first, width)).collect();
     let limit = LARGEST_SHARE * bands.iter().map(|band| band.cost).sum::<f64>() / threads as f64;
     let pieces = |band: Task| {
         let (mut width, mut cost) = (width, band.cost);
         while divisible && threads > 1 && cost > limit && width.is_multiple_of(2 * LANES) {
             (width, cost) = (width / 2, cost / 2.0);
         }
-        band.orders.step_by(width).map(move |first| task(first, width))
+        (band.orders.start / width * width..band.orders.end)
+            .step_by(width)
+            .map(move |first| task(first, width))
     };
     bands.into_iter().flat_map(pieces).collect()
 }
@@ -58,6 +61,9 @@ mod tests {
             assert!(tasks.iter().flat_map(|task| task.orders.clone()).eq(32..130));
             tasks.iter().map(|task| task.orders.len()).collect()
         };
+        let firsts: Vec<_> =
+            of_orders(40..70, 32, true, 1, |_| 1.0).iter().map(|task| task.orders.start).collect();
+        assert_eq!(firsts, [40, 64]);
         assert_eq!(widths(true, 1), [32, 32, 32, 2]);
         assert_eq!(widths(false, 9), [32, 32, 32, 2]);
         assert_eq!(widths(true, 4), [8, 8, 8, 8, 16, 16, 32, 2]);

@@ -5,7 +5,7 @@
 //! | `arrays`, `ring_modes` | the caller's numbers, and the array between the two stages |
 //! | `product` | small matrix products |
 //! | `legendre` | sums over degrees by recurrence |
-//! | `lowering` | from all orders and spins of a band to two scalar orders |
+//! | `lowering` | from all orders and spins of a band to two scalar orders, and the sums of those |
 //! | `direct`, `butterfly`, `fourier` | the Legendre stage without and with operators, and the Fourier stage |
 //! | `gram`, `meridian` | iterations without transforms, and exact integrals on few rings |
 

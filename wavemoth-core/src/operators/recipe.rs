@@ -8,10 +8,10 @@ use crate::error::{Result, check_range};
 use crate::geometry::alm::AlmLayout;
 use crate::geometry::grid::Grid;
 use crate::geometry::limits::MAX_LMAX;
-use crate::kernels::butterfly::Extent;
-use crate::kernels::butterfly::Precision;
+use crate::kernels::butterfly::{Extent, Precision, SEEDS_PER_RING};
 use crate::kernels::direct::Limits;
 use crate::kernels::legendre::{Basis, live_orders};
+use crate::kernels::lowering::{SEGMENT, lowest_scalar};
 use crate::machine::divide::by_cost;
 use crate::machine::simd::LANES;
 
@@ -24,6 +24,10 @@ const MAX_BAND_WIDTH: usize = 256;
 /// The version of the format of shards in double precision. See also [`Recipe::shard_format`].
 pub const SHARD_FORMAT_VERSION: u32 = 1;
 pub(super) const SINGLE_FORMAT_VERSION: u32 = 2;
+pub(super) const LOWERED_FORMAT_VERSION: u32 = 4;
+
+/// A band's bases lie this far below its first order, so that spins up to this one stay within the band.
+const BASE_MARGIN: usize = 2;
 
 /// Aimed at, so that an estimate that is too low still keeps a shard under 256 MB.
 const SHARD_BYTES: f64 = 180e6;
@@ -63,6 +67,7 @@ pub struct RecipeBuilder {
     band_width: usize,
     rho: f64,
     precision: Precision,
+    is_lowered: bool,
 }
 
 #[derive(Debug)]
@@ -104,6 +109,13 @@ impl RecipeBuilder {
         Self { precision, ..self }
     }
 
+    /// Gives each band the operator of two scalar orders, to which transforms lower their own. Such a set
+    /// serves every spin. It is the format 4, which stores cannot hold.
+    #[doc(hidden)]
+    pub fn lowered(self) -> Self {
+        Self { is_lowered: true, ..self }
+    }
+
     /// Checks the parameters.
     pub fn build(self) -> Result<Recipe> {
         AlmLayout::new(self.lmax, self.mmax)?;
@@ -141,6 +153,7 @@ impl Recipe {
             band_width: 32,
             rho: 1.0,
             precision: Precision::Double,
+            is_lowered: false,
         }
     }
 
@@ -187,6 +200,7 @@ impl Recipe {
     /// The version of its shards' format.
     pub fn shard_format(&self) -> u32 {
         match self.precision() {
+            _ if self.is_lowered() => LOWERED_FORMAT_VERSION,
             Precision::Double => SHARD_FORMAT_VERSION,
             Precision::Single => SINGLE_FORMAT_VERSION,
         }
@@ -196,7 +210,7 @@ impl Recipe {
     /// large, and a tolerance at least as tight.
     pub fn serves(&self, wanted: &Self) -> bool {
         self.grid().has_latitudes_of(wanted.grid())
-            && self.spin() == wanted.spin()
+            && self.serves_spin(wanted.spin())
             && self.lmax() >= wanted.lmax()
             && self.mmax() >= wanted.mmax()
             && self.tolerance() <= wanted.tolerance()
@@ -233,8 +247,8 @@ impl Recipe {
 
     /// A generous estimate of the bytes of memory that building one band takes.
     pub fn build_memory(&self) -> u64 {
-        let (extent, tracks) = (self.extent(0), self.band_orders(0).len() * self.basis().families());
-        self.shape().working_memory(extent.terms, extent.pairs, tracks) as u64
+        let extent = self.extent(0);
+        self.shape().working_memory(extent.terms, extent.pairs, self.tracks(0)) as u64
             + 3 * self.estimates()[0].bytes as u64
     }
 
@@ -248,22 +262,86 @@ impl Recipe {
         by_cost(&costs, wanted.min(costs.len()))
     }
 
+    pub(crate) fn is_lowered(&self) -> bool {
+        self.parameters.is_lowered
+    }
+
+    pub(crate) fn serves_spin(&self, spin: usize) -> bool {
+        self.is_lowered() || self.spin() == spin
+    }
+
+    /// The share of their bands' estimated multiply-adds that falls to these orders.
+    pub(crate) fn cost_of(&self, orders: Range<usize>) -> f64 {
+        let share = |band: usize| {
+            let all = self.band_orders(band);
+            let own = all.start.max(orders.start)..all.end.min(orders.end);
+            self.band_cost(band) as f64 * (own.len() as f64 / all.len() as f64)
+        };
+        (orders.start / self.band_width()..orders.end.div_ceil(self.band_width())).map(share).sum()
+    }
+
+    /// That of the stored functions.
     pub(crate) fn basis(&self) -> Basis {
-        Basis { spin: self.spin() }
+        Basis { spin: if self.is_lowered() { 0 } else { self.spin() } }
+    }
+
+    /// The orders whose functions a band's tree spans.
+    pub(crate) fn stored_orders(&self, band: usize) -> Range<usize> {
+        let lowest = (band * self.band_width()).saturating_sub(BASE_MARGIN);
+        if self.is_lowered() { lowest..lowest + 2 } else { self.band_orders(band) }
+    }
+
+    /// The band that serves an order of this basis. In a lowered set, a group has one band.
+    pub(crate) fn band_of(&self, basis: Basis, order: usize) -> usize {
+        if !self.is_lowered() {
+            return order / self.band_width();
+        }
+        let first = order / LANES * LANES;
+        ((lowest_scalar(basis, first..first + LANES) + BASE_MARGIN) / self.band_width())
+            .min(self.band_count() - 1)
+    }
+
+    /// The bands from the lowest to the highest that these orders need.
+    pub(crate) fn bands_of(&self, basis: Basis, orders: Range<usize>) -> Range<usize> {
+        let bands = orders.map(|order| self.band_of(basis, order));
+        bands.clone().min().zip(bands.max()).map_or(0..0, |(lowest, highest)| lowest..highest + 1)
+    }
+
+    /// The terms that a band needs for a transform up to `lmax`.
+    pub(crate) fn terms(&self, band: usize, lmax: usize) -> usize {
+        let first = self.stored_orders(band).start;
+        match self.is_lowered() {
+            true => (lmax + 1).saturating_sub(first).div_ceil(SEGMENT),
+            false => self.basis().term_count(lmax, first),
+        }
+    }
+
+    /// The stored orders times their families.
+    fn tracks(&self, band: usize) -> usize {
+        self.stored_orders(band).len() * self.basis().families()
     }
 
     pub(super) fn shape(&self) -> Shape {
-        Shape::new(self.basis(), self.precision(), self.tolerance(), self.rho())
+        match self.is_lowered() {
+            true => Shape::lowered(self.tolerance(), self.rho()),
+            false => Shape::by_order(self.basis(), self.precision(), self.tolerance(), self.rho()),
+        }
     }
 
     pub(crate) fn extent(&self, band: usize) -> Extent {
-        let orders = self.band_orders(band);
-        Extent {
-            pairs: self.grid().pairs().len(),
-            terms: self.basis().term_count(self.lmax(), orders.start),
-            channels: orders.len().div_ceil(LANES) * self.basis().families(),
-            precision: self.precision(),
-        }
+        let seeds = match self.is_lowered() {
+            true => SEEDS_PER_RING * size_of::<f64>() / self.precision().bytes(),
+            false => 2 * self.band_orders(band).len().next_multiple_of(LANES) * self.basis().families(),
+        };
+        let (pairs, terms) = (self.grid().pairs().len(), self.terms(band, self.lmax()));
+        Extent { pairs, terms, seeds, precision: self.precision() }
+    }
+
+    /// The multiply-adds that take all orders of a band to its bases.
+    pub(super) fn lowering_cost(&self, band: usize) -> usize {
+        let (lowest, lmax) = (self.stored_orders(band).start, self.lmax());
+        let steps = |order: usize| 8 * (order - lowest) / 2 * (lmax + 1 - order);
+        if self.is_lowered() { self.band_orders(band).map(steps).sum() } else { 0 }
     }
 
     fn estimates(&self) -> &[Estimate] {
@@ -277,10 +355,9 @@ impl Recipe {
                 let leaf_terms = extent.terms as f64 / shape.leaf_count(extent.terms) as f64;
                 let tracks = (orders.len() * self.basis().families()) as f64;
                 Estimate {
-                    cost: tracks * (4.0 * entries + self.basis().leaf_cost() as f64 * seeded * leaf_terms)
-                        + 1.0,
-                    bytes: self.precision().bytes() as f64
-                        * (entries + seeded * (2 * LANES * extent.channels) as f64),
+                    cost: tracks * (4.0 * entries + shape.term_cost as f64 * seeded * leaf_terms)
+                        + (self.lowering_cost(band) + 1) as f64,
+                    bytes: self.precision().bytes() as f64 * (entries + seeded * extent.seeds as f64),
                 }
             };
             (0..self.band_count()).map(estimate).collect()

@@ -87,7 +87,6 @@ mod tests {
     use super::*;
     use crate::geometry::grid::Grid;
     use crate::kernels::butterfly::{BlobWriter, MAX_CHUNK, Precision};
-    use crate::machine::simd::LANES;
     use crate::plans::on_rings::Plan;
     use num_complex::Complex;
 
@@ -124,14 +123,7 @@ mod tests {
     }
 
     /// A valid tree that no compressor would make: with empty skeletons, single terms, and chains.
-    fn forge(
-        blob: &mut BlobWriter,
-        random: &mut Rng,
-        terms: usize,
-        rings: usize,
-        channels: usize,
-        depth: u32,
-    ) {
+    fn forge(blob: &mut BlobWriter, random: &mut Rng, terms: usize, rings: usize, seeds: usize, depth: u32) {
         let lower = if depth == 0 || random.u8(..6) == 0 { 0 } else { random.usize(..=terms) };
         let dropped = [0, 0, 0, random.usize(..=rings)][random.usize(..4)];
         let (mut chunks, mut left) = (Vec::<Vec<bool>>::new(), rings - dropped);
@@ -145,29 +137,33 @@ mod tests {
         let rank = |chunk: &Vec<bool>| chunk.iter().filter(|&&kept| kept).count();
         let kept = chunks.iter().map(rank).sum();
         if lower == 0 {
-            blob.numbers(std::iter::repeat_n(0.5, channels * kept * 2 * LANES));
+            blob.numbers(&vec![0.5; seeds * kept]);
         }
         for half in [terms - lower, lower].into_iter().filter(|&half| lower > 0 && half > 0) {
-            forge(blob, random, half, kept, channels, depth - 1);
+            forge(blob, random, half, kept, seeds, depth - 1);
         }
         let entries = chunks.iter().map(|chunk| rank(chunk) * (chunk.len() - rank(chunk))).sum();
-        blob.numbers(std::iter::repeat_n(0.5, entries));
+        blob.numbers(&vec![0.5; entries]);
     }
 
     #[test]
     fn every_valid_tree_can_be_applied() {
         let mut random = Rng::with_seed(3);
-        for _ in 0..150 {
+        for _ in 0..200 {
             let grid = Grid::gauss_legendre([1, 9, 40, 601][random.usize(..4)], 3).unwrap();
-            let (lmax, spin, width) =
-                (random.usize(..40), random.usize(..4), [3, 8, 12, 32][random.usize(..4)]);
+            let (lmax, spin, width) = (
+                random.usize(..40) + 170 * usize::from(random.u8(..10) == 0),
+                random.usize(..4),
+                [3, 8, 12, 32][random.usize(..4)],
+            );
             let recipe = Recipe::builder(grid.clone(), lmax).spin(spin).band_width(width).tolerance(1e-3);
+            let recipe = if random.bool() { recipe.lowered() } else { recipe };
             let recipe =
                 recipe.precision([Precision::Double, Precision::Single][random.usize(..2)]).build().unwrap();
             let mut bands = bands(&recipe, 0..recipe.band_count());
             for band in &mut bands {
                 let (extent, mut blob) = (recipe.extent(band.index), BlobWriter::new(recipe.precision()));
-                forge(&mut blob, &mut random, extent.terms, extent.pairs, extent.channels, 5);
+                forge(&mut blob, &mut random, extent.terms, extent.pairs, extent.seeds, 5);
                 band.blob = blob.finish();
             }
             let operators = Operators::new(recipe.clone(), vec![shard(&recipe, bands)]).unwrap();

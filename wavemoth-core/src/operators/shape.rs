@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use crate::kernels::butterfly::{MAX_CHUNK, Precision};
 use crate::kernels::legendre::Basis;
+use crate::kernels::lowering::SEGMENT;
 use crate::machine::precise::power_of_two;
 
 /// Over a longer leaf a function can grow from below the range of its seeds to a size that matters.
@@ -22,11 +23,17 @@ fn most_leaf_degrees(precision: Precision) -> usize {
 /// With this many, the error of the worst single mode is about 0.6 of the tolerance.
 const SHARING_FUNCTIONS: usize = 256;
 
+/// Rounding errors grow along a leaf, and its seeds must lie within the range of f64.
+const MOST_LEAF_SEGMENTS: usize = 3;
+
 pub(crate) struct Shape {
     digits: f64,
-    /// The degrees of freedom that a term adds on the northern rings.
-    freedom_per_term: f64,
+    pub(super) degrees_per_term: usize,
+    /// A leaf's multiply-adds for each term, ring and order.
+    pub(super) term_cost: usize,
     leaf_terms: usize,
+    /// Nodes divide at multiples of this many terms.
+    grain: usize,
     /// Rings per chunk. The last chunk of a node can have half as many again.
     pub(super) chunk_size: usize,
     /// Rows of a sketch.
@@ -39,20 +46,36 @@ pub(crate) struct Shape {
     pub(super) seed_step: f64,
 }
 
+fn digits(tolerance: f64) -> f64 {
+    0.5 - libm::log10(tolerance)
+}
+
 fn power_of_two_below(value: f64) -> f64 {
     power_of_two(libm::ilogb(value))
 }
 
 impl Shape {
-    pub fn new(basis: Basis, precision: Precision, tolerance: f64, rho: f64) -> Self {
-        let digits = 0.5 - libm::log10(tolerance);
+    pub fn lowered(tolerance: f64, rho: f64) -> Self {
+        let segments = 13.0 * digits(tolerance) * rho / SEGMENT as f64;
+        let segments = (segments.round() as usize).clamp(1, MOST_LEAF_SEGMENTS);
+        Self { grain: segments, ..Self::new(tolerance, SEGMENT, 2 * SEGMENT, segments) }
+    }
+
+    pub fn by_order(basis: Basis, precision: Precision, tolerance: f64, rho: f64) -> Self {
+        let terms = 6.0 * 7.0 * digits(tolerance) * rho / basis.leaf_cost() as f64;
+        let terms = (terms as usize).clamp(4, most_leaf_degrees(precision) / basis.degrees_per_term());
+        Self::new(tolerance, basis.degrees_per_term(), basis.leaf_cost(), terms)
+    }
+
+    fn new(tolerance: f64, degrees_per_term: usize, term_cost: usize, leaf_terms: usize) -> Self {
+        let digits = digits(tolerance);
         let chunk_size = ((7.0 * digits) as usize).clamp(24, MAX_CHUNK * 2 / 3);
-        let leaf_terms = 6.0 * 7.0 * digits * rho / basis.leaf_cost() as f64;
         Self {
             digits,
-            freedom_per_term: basis.degrees_per_term() as f64 / 2.0,
-            leaf_terms: (leaf_terms as usize)
-                .clamp(4, most_leaf_degrees(precision) / basis.degrees_per_term()),
+            degrees_per_term,
+            term_cost,
+            leaf_terms,
+            grain: 1,
             chunk_size,
             sketch_rows: chunk_size + 32,
             threshold: 0.25 * tolerance,
@@ -76,7 +99,8 @@ impl Shape {
 
     /// Where a node divides its terms, unless it is a leaf.
     pub(super) fn split(&self, terms: &Range<usize>) -> Option<usize> {
-        (terms.len() > self.leaf_terms).then(|| terms.start + terms.len() / 2)
+        (terms.len() > self.leaf_terms)
+            .then(|| terms.start + terms.len().div_ceil(self.grain) / 2 * self.grain)
     }
 
     pub(super) fn leaves(&self, terms: Range<usize>) -> Vec<Range<usize>> {
@@ -93,7 +117,8 @@ impl Shape {
     /// Estimates for a band with these terms and live ring pairs: matrix entries, and seeded rings.
     pub fn estimate(&self, terms: usize, pairs: usize) -> (f64, f64) {
         let leaves = self.leaf_count(terms) as f64;
-        let freedom = (terms as f64 * self.freedom_per_term).min(pairs as f64);
+        // On the northern rings, two degrees add one degree of freedom.
+        let freedom = ((terms * self.degrees_per_term) as f64 / 2.0).min(pairs as f64);
         let entries = self.digits * (8.0 * freedom * libm::log2(leaves) + 2.2 * pairs as f64);
         (entries, (2.0 * freedom + 2.0 * self.digits * leaves).min(leaves * pairs as f64))
     }
@@ -103,6 +128,7 @@ impl Shape {
         let leaves = self.leaf_count(terms);
         let record = 8 * (self.sketch_rows + 2 * tracks.next_multiple_of(8));
         let waiting = (leaves.ilog2() as usize + 2) * self.chunk_size * 3 / 2;
-        leaves * record * waiting.min(pairs * 4) + tracks * (terms * 160 + pairs * 120)
+        leaves * record * waiting.min(pairs * 4)
+            + tracks * (terms * self.degrees_per_term.div_ceil(2) * 160 + pairs * 120)
     }
 }

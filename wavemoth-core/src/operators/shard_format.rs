@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::recipe::{SHARD_FORMAT_VERSION, SINGLE_FORMAT_VERSION};
+use super::recipe::{LOWERED_FORMAT_VERSION, SHARD_FORMAT_VERSION, SINGLE_FORMAT_VERSION};
 use crate::machine::simd::Block;
 use crate::operators::compress::{Band, COMPRESSOR_VERSION};
 use crate::operators::recipe::Recipe;
@@ -15,7 +15,7 @@ use crate::operators::recipe::Recipe;
 const MAGIC: [u8; 8] = *b"WAVEMOTH";
 const HEADER_BYTES: usize = 128;
 /// Where the header describes the recipe.
-const RECIPE_BYTES: Range<usize> = 16..88;
+const RECIPE_BYTES: Range<usize> = 16..96;
 const ENTRY_BYTES: usize = 16;
 const TRAILER_BYTES: usize = 32;
 
@@ -24,9 +24,12 @@ fn header(recipe: &Recipe) -> Vec<u8> {
     bytes.extend([recipe.shard_format(), COMPRESSOR_VERSION].into_iter().flat_map(u32::to_le_bytes));
     bytes.extend(recipe.grid().fingerprint().to_le_bytes());
     let sizes =
-        [recipe.grid().pairs().len(), recipe.lmax(), recipe.mmax(), recipe.spin(), recipe.band_width()];
+        [recipe.grid().pairs().len(), recipe.lmax(), recipe.mmax(), recipe.basis().spin, recipe.band_width()];
     bytes.extend(sizes.into_iter().flat_map(|size| (size as u64).to_le_bytes()));
     bytes.extend([recipe.tolerance(), recipe.rho()].into_iter().flat_map(f64::to_le_bytes));
+    if recipe.is_lowered() {
+        bytes.extend((recipe.precision().bytes() as u64).to_le_bytes());
+    }
     bytes.resize(HEADER_BYTES, 0);
     bytes
 }
@@ -116,7 +119,7 @@ impl Frame {
             return Err("it does not begin as a shard does".into());
         }
         let version = word(shard, 1) as u32;
-        if ![SHARD_FORMAT_VERSION, SINGLE_FORMAT_VERSION].contains(&version) {
+        if ![SHARD_FORMAT_VERSION, SINGLE_FORMAT_VERSION, LOWERED_FORMAT_VERSION].contains(&version) {
             return Err(format!(
                 "it claims format version {version}, which only a newer Wavemoth could read"
             ));

@@ -180,13 +180,7 @@ fn the_tolerance_holds_for_every_single_mode() {
         let direct = builder.clone().build().unwrap();
         let plan = builder.operators(Operators::build(&recipe).unwrap()).build().unwrap();
         let maps = Random::new(6).values(MAPS * plan.map_len());
-        let (found, expected) = (adjoint(&plan, &maps), adjoint(&direct, &maps));
-        let mut squares = vec![0.0; plan.alm_len()];
-        for (index, (found, expected)) in found.iter().zip(&expected).enumerate() {
-            squares[index % plan.alm_len()] += (found - expected).norm_sqr();
-        }
-        let mean_square = norm(parts(&expected)).powi(2) / squares.len() as f64;
-        let worst = (squares.into_iter().fold(0.0, f64::max) / mean_square).sqrt();
+        let worst = worst_mode(&plan, &adjoint(&plan, &maps), &adjoint(&direct, &maps));
         assert!(worst <= tolerance, "{plan:?}: {worst:e}");
     }
 }

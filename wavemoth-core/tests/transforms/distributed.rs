@@ -64,6 +64,8 @@ fn own_alm(whole: &Plan, part: &DistributedPlan, alm: &[Complex<f64>]) -> Alm {
 fn ranks_together_give_the_single_result() {
     let narrow = healpix(12, 70)
         .operators(Operators::build(&healpix(12, 90).recipe().band_width(3).build().unwrap()).unwrap());
+    let lowered = healpix(48, 140).recipe().lowered().band_width(64).build().unwrap();
+    let lowered = healpix(48, 140).spin(5).operators(Operators::build(&lowered).unwrap());
     let irregular = Plan::builder(Random::new(1).rings(20), 30).spin(1);
     // The first needs several messages and goes past the caches, and the last leaves ranks idle.
     let few_rings = Plan::builder(Grid::clenshaw_curtis(42, 81).unwrap(), 40).spin(2);
@@ -72,7 +74,7 @@ fn ranks_together_give_the_single_result() {
         [healpix(256, 511), compressed(&healpix(24, 100).spin(2)), narrow, irregular, healpix(1, 2)]
             .into_iter()
             .chain(iterating)
-            .chain([few_rings])
+            .chain([few_rings, lowered])
     {
         let whole = builder.clone().build().unwrap();
         let alm: Alm = (0..5).flat_map(|seed| Random::new(seed).alm(&whole)).collect();

@@ -10,6 +10,7 @@ mod exact;
 mod extremes;
 mod gram;
 mod high_degrees;
+mod lowered;
 mod oracle;
 mod pixels;
 mod points;

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use wavemoth_core::{Band, Complex, Error, Operators, Precision, Recipe, Shard, ShardWriter, Simd};
+use wavemoth_core::{
+    Band, Complex, Error, Operators, Precision, Recipe, RecipeBuilder, Shard, ShardWriter, Simd,
+};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::support::*;
@@ -34,7 +36,9 @@ fn transform(path: &Path, bytes: &[u8]) -> Result<Vec<f64>, Error> {
 fn every_instruction_set_builds_the_same_bytes() {
     let (scalar, spinning) =
         (healpix(100, 300).mmax(40).recipe(), healpix(60, 230).mmax(35).spin(2).recipe());
-    for builder in [scalar, spinning.clone(), spinning.tolerance(1e-5).precision(Precision::Single)] {
+    let single = |builder: &RecipeBuilder| builder.clone().tolerance(1e-5).precision(Precision::Single);
+    let lowered = scalar.clone().lowered();
+    for builder in [single(&spinning), single(&lowered), scalar, spinning, lowered] {
         let recipe = builder.build().unwrap();
         let expected = shard_bytes(&recipe, Simd::best());
         for simd in Simd::available() {

@@ -105,6 +105,16 @@ pub fn error(found: &[f64], expected: &[f64]) -> f64 {
     distance(found, expected) / norm(expected).max(f64::MIN_POSITIVE)
 }
 
+/// The largest error of one coefficient over a batch, relative to the size of all.
+pub fn worst_mode(plan: &Plan, found: &[Complex<f64>], expected: &[Complex<f64>]) -> f64 {
+    let mut squares = vec![0.0; plan.alm_len()];
+    for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
+        squares[index % plan.alm_len()] += (found - expected).norm_sqr();
+    }
+    let mean_square = norm(parts(expected)).powi(2) / squares.len() as f64;
+    (squares.into_iter().max_by(f64::total_cmp).unwrap() / mean_square).sqrt()
+}
+
 /// The inner product of real fields, in which each m > 0 stands for -m too.
 pub fn inner(plan: &Plan, a: &[Complex<f64>], b: &[Complex<f64>]) -> f64 {
     let orders = (0..plan.components()).flat_map(|_| plan.layout().modes()).map(|(_, m)| m);

@@ -19,6 +19,7 @@ use crate::disk::store::Store;
 use crate::disk::tally::{AUTO_LABEL, Tally};
 use crate::error::{At, Error, Result};
 use crate::events::Task;
+use crate::sets::format::Format;
 use crate::sets::manifest::Manifest;
 use crate::sets::pack::Packer;
 use crate::sets::shard_entry::ShardEntry;
@@ -106,6 +107,10 @@ impl Store {
     }
 
     pub(crate) fn build_shards(&self, job: &Job, set: &Manifest, shards: &[usize]) -> Result<Built> {
+        // Its shards would be filed under the name of a set that earlier releases read.
+        if set.recipe().shard_format() != Format::of(set.recipe().precision()).number() {
+            return Err(Error::Invalid("a store cannot hold a lowered set; use `Operators::build`".into()));
+        }
         let ledger = Ledger::new(self, set);
         ledger.check_not_displacing()?;
         let _working = self.begin_work(job, set.name())?;

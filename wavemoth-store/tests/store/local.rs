@@ -263,3 +263,11 @@ fn the_estimate_is_within_15_per_cent() {
         assert_eq!(estimate.shards, manifest.shards().len());
     }
 }
+
+#[test]
+fn a_lowered_set_is_not_filed_under_the_name_of_another() {
+    let scratch = Scratch::new();
+    let recipe = Recipe::builder(Grid::healpix(4).unwrap(), 8).lowered().build().unwrap();
+    assert_fails(scratch.store("store").build(&Manifest::new(recipe), Part::ALL), "Operators::build");
+    assert!(!scratch.path("store").exists());
+}

@@ -40,16 +40,21 @@ impl BlobWriter {
     /// Appends a leaf's seeds.
     pub fn seeds(&mut self, seeds: impl Iterator<Item = f64>) {
         let factor = power_of_two(if self.precision == Precision::Single { SEED_EXPONENT } else { 0 });
-        self.numbers(seeds.map(|seed| seed * factor));
+        self.numbers(&seeds.map(|seed| seed * factor).collect::<Vec<_>>());
+    }
+
+    /// Appends the seeds of a leaf's bases, which are doubles in any precision.
+    pub fn doubles(&mut self, seeds: impl Iterator<Item = f64>) {
+        self.numbers.extend(seeds.flat_map(f64::to_le_bytes));
     }
 
     /// Appends a node's matrices.
-    pub fn numbers(&mut self, numbers: impl Iterator<Item = f64>) {
+    pub fn numbers(&mut self, numbers: &[f64]) {
         let normal = |number: f32| if number.is_subnormal() { 0.0 } else { number + 0.0 };
         match self.precision {
-            Precision::Double => self.numbers.extend(numbers.flat_map(f64::to_le_bytes)),
+            Precision::Double => self.numbers.extend(bytemuck::cast_slice(numbers)),
             Precision::Single => {
-                self.numbers.extend(numbers.flat_map(|number| normal(number as f32).to_le_bytes()))
+                self.numbers.extend(numbers.iter().flat_map(|&number| normal(number as f32).to_le_bytes()))
             }
         }
         self.numbers.resize(self.numbers.len().next_multiple_of(size_of::<Block>()), 0);
@@ -72,7 +77,7 @@ struct Parser<'a> {
     position: usize,
     end: usize,
     per_block: usize,
-    channels: usize,
+    seeds: usize,
 }
 
 impl Node {
@@ -87,7 +92,7 @@ impl Node {
             position: header_words / LANES * per_block,
             end: blob.len() * per_block,
             per_block,
-            channels: extent.channels,
+            seeds: extent.seeds,
         };
         let pairs: Vec<u32> = (0..extent.pairs as u32).collect();
         let root = parser.node(0..extent.terms, &pairs, 0)?;
@@ -137,7 +142,7 @@ impl Parser<'_> {
         }
         let ring_count = pairs.len();
         let body = if lower_terms == 0 {
-            Body::Leaf { seeds: self.claim(self.channels * ring_count * 2 * LANES)?.start, pairs }
+            Body::Leaf { seeds: self.claim(self.seeds * ring_count)?.start, pairs }
         } else {
             let split = terms.start + lower_terms;
             let halves = [split..terms.end, terms.start..split].into_iter().filter(|half| !half.is_empty());

@@ -2,21 +2,22 @@
 //!
 //! A node of the tree stands for a range of terms, and holds their sum on its *skeleton* rings
 //! only. Chunk by chunk, a small matrix interpolates from those to the other rings of its parent,
-//! for every order of the band at once. A leaf makes its sum by recurrence from stored seeds.
+//! for every order of the band at once. A leaf makes its sum by recurrence from stored seeds:
+//! those of the band's two `bases`, or in formats 1 and 2 those of each order (`by_order`).
 
+mod bases;
 mod blob;
+mod by_order;
 mod interpolate;
-mod leaf;
-mod rings;
-mod seeds;
 mod single;
 mod walk;
 
 use std::ops::Range;
 
-use crate::kernels::legendre::Basis;
+pub(crate) use bases::{Bases, SEEDS_PER_RING};
 pub(crate) use blob::{BlobWriter, MAX_CHUNK};
-pub(crate) use walk::{Walk, WalkScratch};
+pub(crate) use by_order::ByOrder;
+pub(crate) use walk::{Leaves, Walk, WalkScratch};
 
 /// The numbers that an operator set is stored and interpolated in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -64,9 +65,19 @@ enum Body {
     Children(Vec<Node>),
     Leaf {
         pairs: Vec<u32>,
-        /// Where the seeds, `[group][family][ring][2][lane]`, start in the blob, counted in numbers.
+        /// Where the seeds start in the blob, counted in numbers.
         seeds: usize,
     },
+}
+
+/// A leaf, as far as one transform needs it.
+struct Leaf<'a, T> {
+    pairs: &'a [u32],
+    terms: Range<usize>,
+    /// The blob's numbers, from its seeds on.
+    seeds: &'a [T],
+    /// How many bytes from the seeds lie the data that will be needed next.
+    ahead: isize,
 }
 
 /// What the structure of a blob must agree with.
@@ -74,8 +85,8 @@ enum Body {
 pub(crate) struct Extent {
     pub pairs: usize,
     pub terms: usize,
-    /// Groups times families.
-    pub channels: usize,
+    /// The numbers that a leaf stores for each ring.
+    pub seeds: usize,
     pub precision: Precision,
 }
 
@@ -92,11 +103,10 @@ impl Node {
         }
     }
 
-    /// About the multiply-adds per lane of one channel.
-    pub fn cost(&self, basis: Basis) -> u64 {
+    /// About the multiply-adds per lane of one channel. `leaf` gives those on one ring of a leaf with these terms.
+    pub fn cost(&self, leaf: &dyn Fn(&Range<usize>) -> usize) -> u64 {
         let entries: usize = self.chunks.iter().map(|chunk| chunk.matrix.len()).sum();
-        let slots = if self.children().is_empty() { self.ring_count * (self.terms.len() + 1) } else { 0 };
-        let own = (4 * entries + basis.leaf_cost() * slots) as u64;
-        own + self.children().iter().map(|child| child.cost(basis)).sum::<u64>()
+        let sums = if self.children().is_empty() { self.ring_count * leaf(&self.terms) } else { 0 };
+        (4 * entries + sums) as u64 + self.children().iter().map(|child| child.cost(leaf)).sum::<u64>()
     }
 }

@@ -7,12 +7,14 @@ use std::ops::Range;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
+use super::bases::Bases;
+use super::by_order::{ByOrder, LeafScratch};
 use super::interpolate::{Interpolation, Parent, Wanted, anterpolate, interpolate};
-use super::leaf::{Leaf, LeafScratch};
 use super::single::{Scales, Stored};
-use super::{Body, Chunk, MAX_CHUNK, Node, Precision};
+use super::{Body, Chunk, Leaf, MAX_CHUNK, Node, Precision};
 use crate::error::Result;
-use crate::kernels::legendre::{Basis, Input, Ladder, Latitude, Output};
+use crate::kernels::legendre::{Input, Output};
+use crate::kernels::lowering::{self, Lowered};
 use crate::kernels::ring_modes::{Row, Strip, Window, ZERO_ROW};
 use crate::machine::memory::Buffer;
 use crate::machine::simd::{Block, LANES, Simd, finish_streaming};
@@ -32,6 +34,7 @@ pub(crate) struct WalkScratch {
 #[derive(Default)]
 struct Work {
     leaf: LeafScratch,
+    lowered: Lowered,
     /// Rows in f64 on their way to or from the ring modes, or a leaf of a tree in f32.
     wide: Vec<Row>,
     scales: Scales,
@@ -44,17 +47,20 @@ fn first_rows(rows: &mut Vec<Row>, count: usize) -> &mut [Row] {
     &mut rows[..count]
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum Leaves<'a> {
+    OfBases(Bases<'a>),
+    ByOrder(ByOrder<'a>),
+}
+
 /// A band, as far as one transform needs it.
 pub(crate) struct Walk<'a> {
     pub simd: Simd,
-    pub basis: Basis,
-    pub latitudes: &'a [Latitude],
-    pub ladder: Option<&'a Ladder>,
+    pub leaves: Leaves<'a>,
     pub root: &'a Node,
     pub blob: &'a [Block],
     pub precision: Precision,
-    /// The band's first order, and those of its groups that are wanted.
-    pub first_order: usize,
+    /// The groups that are wanted.
     pub orders: Range<usize>,
     /// Subtrees beyond this many terms are skipped.
     pub terms: usize,
@@ -108,6 +114,10 @@ impl<T: Stored> Pass<'_, T> {
     fn synthesise(&self, input: &Input, strip: &mut Strip, scratch: &mut WalkScratch) -> Result<()> {
         let (root, work) = (self.walk.root, &mut scratch.work);
         let [rows, stack] = self.root_rows(&mut scratch.stack)?;
+        if let Leaves::OfBases(bases) = &self.walk.leaves {
+            self.select(bases, input.layout.lmax(), &mut work.lowered)?;
+            work.lowered.read(self.walk.simd, bases.roots, input);
+        }
         work.scales.reset(self.channels);
         self.evaluate(root, input, rows, stack, work);
         if work.scales.adjust() {
@@ -139,8 +149,18 @@ impl<T: Stored> Pass<'_, T> {
         if work.scales.adjust() {
             read(work);
         }
+        if let Leaves::OfBases(bases) = &self.walk.leaves {
+            self.select(bases, output.layout.lmax(), &mut work.lowered)?;
+        }
         self.descend(root, output, rows, stack, strip, work);
+        if let Leaves::OfBases(bases) = &self.walk.leaves {
+            work.lowered.write(self.walk.simd, bases.roots, output, strip);
+        }
         Ok(())
+    }
+
+    fn select(&self, bases: &Bases, lmax: usize, lowered: &mut Lowered) -> Result<()> {
+        lowered.select(bases.basis, lmax, bases.lowest, self.window.orders.clone(), self.window.slots.len())
     }
 
     /// The root's rows, and a stack that holds its subtrees or one chunk of all rings.
@@ -243,17 +263,22 @@ impl<T: Stored> Pass<'_, T> {
         work: &mut Work,
     ) {
         let (simd, count) = (self.walk.simd, node.ring_count);
-        for (channels, leaf) in self.groups(node, &mut work.leaf) {
-            let rows = &mut rows[channels.start * count..channels.end * count];
-            if !T::IS_SINGLE {
-                leaf.sum(input, cast_slice_mut(rows), &mut work.leaf);
-                continue;
+        if let Some(leaf) = self.leaf(node) {
+            let wide =
+                if T::IS_SINGLE { first_rows(&mut work.wide, rows.len()) } else { cast_slice_mut(rows) };
+            match self.walk.leaves {
+                Leaves::OfBases(bases) => {
+                    lowering::sum(simd, &bases.functions(leaf), &mut work.lowered, wide, count);
+                }
+                Leaves::ByOrder(by_order) => {
+                    for (group, own) in by_order.groups(simd, leaf, &self.window, &mut work.leaf) {
+                        group.sum(input, &mut wide[own], &mut work.leaf);
+                    }
+                }
             }
-            let wide = first_rows(&mut work.wide, rows.len());
-            leaf.sum(input, wide, &mut work.leaf);
-            for (nth, channel) in channels.enumerate() {
-                let own = nth * count..(nth + 1) * count;
-                work.scales.narrow(simd, channel, &wide[own.clone()], cast_slice_mut(&mut rows[own]));
+            for channel in (0..self.channels).filter(|_| T::IS_SINGLE) {
+                let own = channel * count..(channel + 1) * count;
+                work.scales.narrow(simd, channel, &work.wide[own.clone()], cast_slice_mut(&mut rows[own]));
             }
         }
         for (index, child) in self.needed(node.children()).enumerate() {
@@ -286,18 +311,23 @@ impl<T: Stored> Pass<'_, T> {
         work: &mut Work,
     ) {
         let (simd, count) = (self.walk.simd, node.ring_count);
-        for (channels, leaf) in self.groups(node, &mut work.leaf).rev() {
-            let rows = &mut rows[channels.start * count..channels.end * count];
-            if !T::IS_SINGLE {
-                leaf.project(cast_slice_mut(rows), output, strip, &mut work.leaf);
-                continue;
-            }
-            let wide = first_rows(&mut work.wide, rows.len());
-            for (nth, channel) in channels.enumerate() {
-                let own = nth * count..(nth + 1) * count;
+        if let Some(leaf) = self.leaf(node) {
+            for channel in (0..self.channels).filter(|_| T::IS_SINGLE) {
+                let (wide, own) =
+                    (first_rows(&mut work.wide, rows.len()), channel * count..(channel + 1) * count);
                 work.scales.widen(simd, channel, cast_slice(&rows[own.clone()]), &mut wide[own]);
             }
-            leaf.project(wide, output, strip, &mut work.leaf);
+            let wide = if T::IS_SINGLE { &mut work.wide[..] } else { cast_slice_mut(rows) };
+            match self.walk.leaves {
+                Leaves::OfBases(bases) => {
+                    lowering::project(simd, &bases.functions(leaf), &mut work.lowered, wide, count);
+                }
+                Leaves::ByOrder(by_order) => {
+                    for (group, own) in by_order.groups(simd, leaf, &self.window, &mut work.leaf).rev() {
+                        group.project(&mut wide[own], output, strip, &mut work.leaf);
+                    }
+                }
+            }
         }
         for child in self.needed(node.children()).rev() {
             let (child_rows, stack) = stack.split_at_mut(self.channels * child.ring_count);
@@ -318,35 +348,9 @@ impl<T: Stored> Pass<'_, T> {
         }
     }
 
-    /// If the node is a leaf, gives each of the pass's groups with its channels.
-    fn groups<'s>(
-        &'s self,
-        node: &'s Node,
-        scratch: &mut LeafScratch,
-    ) -> impl DoubleEndedIterator<Item = (Range<usize>, Leaf<'s, T>)> + use<'s, T> {
-        let (&Walk { simd, basis, latitudes, ladder, first_order, .. }, depth) =
-            (self.walk, self.window.slots.len());
-        let (groups, pairs, seeds) = match &node.body {
-            Body::Leaf { pairs, seeds } => (self.channels / depth, pairs.as_slice(), &self.numbers[*seeds..]),
-            Body::Children(_) => (0, Default::default(), Default::default()),
-        };
-        scratch.arranged = None;
-        let (seeds, per_group) = (seeds.as_chunks().0.as_chunks().0, basis.families() * pairs.len());
-        (0..groups).map(move |nth| {
-            let first = self.window.orders.start + nth * LANES;
-            let leaf = Leaf {
-                simd,
-                basis,
-                ladder,
-                latitudes,
-                pairs,
-                orders: first..self.window.orders.end.min(first + LANES),
-                terms: node.terms.start..node.terms.end.min(self.walk.terms),
-                maps: depth / basis.families(),
-                seeds: &seeds[(first - first_order) / LANES * per_group..][..per_group],
-                ahead: self.ahead,
-            };
-            (nth * depth..(nth + 1) * depth, leaf)
-        })
+    fn leaf<'s>(&'s self, node: &'s Node) -> Option<Leaf<'s, T>> {
+        let Body::Leaf { pairs, seeds } = &node.body else { return None };
+        let terms = node.terms.start..node.terms.end.min(self.walk.terms);
+        Some(Leaf { pairs, terms, seeds: &self.numbers[*seeds..], ahead: self.ahead })
     }
 }

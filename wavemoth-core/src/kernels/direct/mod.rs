@@ -24,12 +24,12 @@ pub(crate) use wake::Woken;
 use crate::error::Result;
 use crate::geometry::grid::Pair;
 use crate::kernels::legendre::{Input, Output, live_orders};
-use crate::kernels::lowering::WIDTH;
+use crate::kernels::lowering::{Lowered, WIDTH};
 use crate::kernels::ring_modes::{Row, Strip, Window, ZERO_ROW};
 use crate::machine::memory::Buffer;
 use crate::machine::simd::{LANES, Simd};
 use crate::machine::workers::Workers;
-use banded::{Banded, BandedScratch};
+use banded::Banded;
 use resample::Resampler;
 
 pub(crate) struct Direct {
@@ -43,13 +43,13 @@ pub(crate) struct Direct {
 
 enum Method {
     ByGroup(Box<Summation>),
-    ByBand(Banded),
+    ByBand(Box<Banded>),
 }
 
 #[derive(Default)]
 pub(crate) struct DirectScratch {
     pub summation: SummationScratch,
-    banded: BandedScratch,
+    lowered: Lowered,
     /// `[channel][margin, rings, margin]`
     pub rows: Buffer<Row>,
 }
@@ -74,7 +74,7 @@ impl Direct {
             families: basis.families(),
             live: [pairs, rings].map(|pairs| live_orders(pairs, basis, lmax, mmax)),
             method: match is_banded {
-                true => Method::ByBand(Banded::new(simd, limits, rings)),
+                true => Method::ByBand(Box::new(Banded::new(simd, limits, rings))),
                 false => {
                     let summation = Summation::new(simd, limits, rings, limits.without_ladder(rings), 0.0);
                     Method::ByGroup(Box::new(summation))
@@ -113,8 +113,8 @@ impl Direct {
                         orders,
                         strip.depth,
                         rings.start,
-                        &mut reach.rows(all),
-                        &mut scratch.banded,
+                        reach.rows(all),
+                        &mut scratch.lowered,
                     )?;
                 }
                 Method::ByGroup(summation) => {
@@ -161,12 +161,12 @@ impl Direct {
             match &self.method {
                 Method::ByBand(banded) => {
                     banded.project(
-                        &mut reach.rows(all),
+                        reach.rows(all),
                         rings.start,
                         orders,
                         output,
                         strip,
-                        &mut scratch.banded,
+                        &mut scratch.lowered,
                     )?;
                 }
                 Method::ByGroup(summation) => {

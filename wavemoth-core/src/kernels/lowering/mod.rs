@@ -4,29 +4,44 @@
 //! order, up to the same degree. So the change of basis is a chain of plane rotations, and its adjoint is
 //! that chain backwards. `spin` leads from the order m to the scalar order |m - s|, and `orders` from
 //! there down to the *base* of the band's even orders, or of its odd ones. The results are `columns`.
+//! Their `sums` on rings are a `product` with the bases' `functions`.
 
 mod columns;
+mod functions;
 mod orders;
+mod product;
 mod spin;
+mod sums;
 
 use std::ops::Range;
 
-pub(crate) use columns::{Columns, Run, SEGMENT, SIDE};
+use bytemuck::Zeroable;
+
+use columns::{Columns, Run};
+pub(crate) use columns::{SEGMENT, SIDE};
+pub(crate) use functions::{Firsts, OnRings, Recurrence, Tile, Values, numbers};
 pub(crate) use orders::Roots;
+pub(crate) use sums::{Functions, project, sum};
 
 use crate::error::Result;
 use crate::kernels::legendre::{Basis, Degrees, Input, Output};
 use crate::kernels::ring_modes::Strip;
 use crate::machine::simd::{Block, LANES, Simd};
 
-/// The orders in a band of direct mode.
+/// The orders that share one recurrence: a band of direct mode, or a task of a set's wider band.
 pub(crate) const WIDTH: usize = 32;
+
+/// The lowest of the scalar orders that these orders come to without their spin.
+pub(crate) fn lowest_scalar(basis: Basis, orders: Range<usize>) -> usize {
+    basis.spin.clamp(orders.start, orders.end - 1).abs_diff(basis.spin)
+}
 
 /// Some groups of one band, on their way between a caller's coefficients and the band's two bases.
 #[derive(Default)]
 pub(crate) struct Lowered {
     /// For the even and the odd orders: a column for each group, map and family.
-    pub columns: [Columns; 2],
+    columns: [Columns; 2],
+    recurrences: [Recurrence; 2],
     basis: Basis,
     lmax: usize,
     orders: Range<usize>,
@@ -35,22 +50,25 @@ pub(crate) struct Lowered {
     /// With a spin: the two scalar fields of one map and group.
     scalars: [Vec<[Block; 2]>; 2],
     carries: Vec<[Block; 2]>,
+    /// One tile's, as `[parity of the order][parity of the degree][column]`.
+    sums: Vec<Run>,
+    values: Vec<Values>,
 }
 
 impl Lowered {
-    /// Turns to these orders of the band, with `depth` columns for each group, and zeroes the columns.
+    /// Turns to these orders, with `depth` columns for each group, and zeroes the columns. The bases are
+    /// the scalar orders `lowest` and `lowest + 1`.
     pub fn select(
         &mut self,
         basis: Basis,
         lmax: usize,
-        band: Range<usize>,
+        lowest: usize,
         orders: Range<usize>,
         depth: usize,
     ) -> Result<()> {
         for (parity, columns) in self.columns.iter_mut().enumerate() {
             let scalar = |order: usize| order.abs_diff(basis.spin);
-            let base =
-                band.clone().skip(parity).step_by(2).map(scalar).min().expect("a band has both parities");
+            let base = lowest + (lowest + orders.start + parity + basis.spin) % 2;
             let of_group = |first: usize| {
                 std::array::from_fn(|nth| {
                     Some(first + 2 * nth + parity).filter(|order| orders.contains(order)).map(scalar)
@@ -58,13 +76,16 @@ impl Lowered {
             };
             let groups = orders.clone().step_by(LANES).map(of_group);
             columns.reset(base, lmax, groups.flat_map(|lanes| std::iter::repeat_n(lanes, depth)))?;
+            self.recurrences[parity].compute(base, columns.degrees);
         }
+        self.sums.resize(4 * self.columns[0].count(), Zeroable::zeroed());
+        self.values.resize_with(1, Zeroable::zeroed);
         (self.basis, self.lmax, self.orders, self.depth) = (basis, lmax, orders, depth);
         Ok(())
     }
 
-    /// Fills the columns from the coefficients, each degree times its base's `scales`.
-    pub fn read(&mut self, simd: Simd, roots: &Roots, scales: [&[f64]; 2], input: &Input) {
+    /// Fills the columns from the coefficients.
+    pub fn read(&mut self, simd: Simd, roots: &Roots, input: &Input) {
         for (column, first_order, map) in self.fields() {
             self.select_degrees(first_order);
             self.degrees.read(simd, input, map);
@@ -82,22 +103,15 @@ impl Lowered {
                 (0..2).for_each(|parity| self.columns[parity].take(column + family, parity, field));
             }
         }
-        for (columns, scales) in self.columns.iter_mut().zip(scales) {
-            orders::lower(simd, roots, scales, columns, &mut self.carries);
+        for (columns, recurrence) in self.columns.iter_mut().zip(&self.recurrences) {
+            orders::lower(simd, roots, &recurrence.scales, columns, &mut self.carries);
         }
     }
 
     /// Turns the columns into coefficients; the transpose of [`Self::read`].
-    pub fn write(
-        &mut self,
-        simd: Simd,
-        roots: &Roots,
-        scales: [&[f64]; 2],
-        output: &Output,
-        strip: &mut Strip,
-    ) {
-        for (columns, scales) in self.columns.iter_mut().zip(scales) {
-            orders::raise(simd, roots, scales, columns, &mut self.carries);
+    pub fn write(&mut self, simd: Simd, roots: &Roots, output: &Output, strip: &mut Strip) {
+        for (columns, recurrence) in self.columns.iter_mut().zip(&self.recurrences) {
+            orders::raise(simd, roots, &recurrence.scales, columns, &mut self.carries);
         }
         for (column, first_order, map) in self.fields() {
             self.select_degrees(first_order);

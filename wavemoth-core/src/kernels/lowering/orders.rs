@@ -25,7 +25,7 @@ pub(crate) struct Roots {
 
 impl Roots {
     pub fn new(lmax: usize) -> Self {
-        let numbers = || (0..2 * lmax + 2 * SEGMENT).map(|k| k as f64);
+        let numbers = || (0..2 * (lmax + SEGMENT + LANES)).map(|k| k as f64);
         let products: Vec<f64> = numbers().map(|k| ((k + 1.0) * (k + 2.0)).sqrt()).collect();
         let inverses = products.iter().map(|root| root.recip()).collect();
         Self { products, inverses, odd: numbers().map(|k| (2.0 * k + 1.0).sqrt()).collect() }

@@ -3,6 +3,8 @@
 //!
 //! Columns are rings, and lanes run over columns: the matrix is `[column / 8][row][column % 8]`.
 
+use std::cell::Cell;
+
 use crate::machine::simd::{Block, LANES, Simd, Vector, dispatch};
 
 /// A sketch vouches for the functions behind it only while it has this many rows to spare.
@@ -17,18 +19,17 @@ pub(super) struct Decomposition {
     pub matrix: Vec<f64>,
 }
 
-/// `None` if the rank is too close to the number of rows.
-pub(super) fn decompose(simd: Simd, columns: &[&[f64]], threshold: f64) -> Option<Decomposition> {
-    let (count, rows) = (columns.len(), columns[0].len());
-    let at = |row: usize, column: usize| (column / LANES * rows + row) * LANES + column % LANES;
-    let mut blocks = vec![Block::ZERO; count.div_ceil(LANES) * rows];
+/// Of the first `rows` numbers of each column. `None` if the rank is too close to their number.
+pub(super) fn decompose(
+    simd: Simd,
+    columns: &[&[Block]],
+    rows: usize,
+    threshold: f64,
+) -> Option<Decomposition> {
+    let count = columns.len();
+    let mut blocks = Vec::with_capacity(count.div_ceil(LANES) * rows);
     let mut squares = vec![Block::ZERO; count.div_ceil(LANES)];
-    for (index, column) in columns.iter().enumerate() {
-        for (row, &value) in column.iter().enumerate() {
-            blocks[index / LANES * rows + row][index % LANES] = value;
-            squares[index / LANES][index % LANES] += value * value;
-        }
-    }
+    interleave(simd, columns, rows, &mut blocks, &mut squares);
     let largest = squares.iter().flat_map(|block| block.0).fold(0.0, f64::max);
     let negligible = (threshold * threshold).max(NOISE * NOISE * largest);
 
@@ -37,9 +38,12 @@ pub(super) fn decompose(simd: Simd, columns: &[&[f64]], threshold: f64) -> Optio
     let mut rank = 0;
     while rank < count {
         let remaining: &[f64] = bytemuck::cast_slice(&squares);
-        let pivot = (rank..count)
-            .fold(rank, |best, next| if remaining[next] > remaining[best] { next } else { best });
-        let square = remaining[pivot];
+        let (mut pivot, mut square) = (rank, remaining[rank]);
+        for (next, &own) in (rank..).zip(&remaining[rank..count]) {
+            if own > square {
+                (pivot, square) = (next, own);
+            }
+        }
         if square <= negligible {
             break;
         }
@@ -47,10 +51,20 @@ pub(super) fn decompose(simd: Simd, columns: &[&[f64]], threshold: f64) -> Optio
             return None;
         }
         order.swap(rank, pivot);
-        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut blocks);
-        (0..rows).for_each(|row| values.swap(at(row, rank), at(row, pivot)));
+        let cells = Cell::from_mut(bytemuck::cast_slice_mut::<_, f64>(&mut blocks)).as_slice_of_cells();
+        let column = |index: usize| {
+            cells.as_chunks::<LANES>().0[index / LANES * rows..][..rows]
+                .iter()
+                .map(move |row| &row[index % LANES])
+        };
+        let pairs = column(rank).zip(column(pivot));
+        pairs.clone().take(rank).for_each(|(own, other)| own.set(other.replace(own.get())));
         reflector.clear();
-        reflector.extend((rank..rows).map(|row| std::mem::take(&mut values[at(row, rank)])));
+        reflector.extend(pairs.skip(rank).map(|(own, other)| {
+            let entry = other.replace(own.get());
+            own.set(0.0);
+            entry
+        }));
         let diagonal = -square.sqrt().copysign(reflector[0]);
         reflector[0] -= diagonal;
         let first = (rank + 1) / LANES;
@@ -66,21 +80,51 @@ pub(super) fn decompose(simd: Simd, columns: &[&[f64]], threshold: f64) -> Optio
         rank += 1;
     }
 
-    let values: &[f64] = bytemuck::cast_slice(&blocks);
-    let triangle: Vec<f64> = (0..rank * rank).map(|entry| values[at(entry % rank, entry / rank)]).collect();
+    let mut triangle = Vec::with_capacity(rank * rank);
+    for column in 0..rank {
+        triangle.extend(blocks[column / LANES * rows..][..rank].iter().map(|row| row[column % LANES]));
+    }
     solve(simd, &triangle, rank, rows, &mut blocks[rank / LANES * rows..]);
 
-    let values: &[f64] = bytemuck::cast_slice(&blocks);
-    let mut places: Vec<usize> = (0..count).collect();
-    places.sort_by_key(|&place| order[place]);
+    let mut places = vec![0; count];
+    order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
     let (skeleton, rest): (Vec<usize>, Vec<usize>) = places.iter().partition(|&&place| place < rank);
-    Some(Decomposition {
-        in_skeleton: places.iter().map(|&place| place < rank).collect(),
-        matrix: rest
-            .iter()
-            .flat_map(|&column| skeleton.iter().map(move |&row| values[at(row, column)]))
-            .collect(),
-    })
+    let mut matrix = Vec::with_capacity(rank * rest.len());
+    for column in rest {
+        let weights = &blocks[column / LANES * rows..][..rank];
+        matrix.extend(skeleton.iter().map(|&row| weights[row][column % LANES]));
+    }
+    Some(Decomposition { in_skeleton: places.iter().map(|&place| place < rank).collect(), matrix })
+}
+
+dispatch!(
+    /// Appends the matrix to the blocks, and finds each column's squared norm.
+    fn interleave = interleave_with(columns: &[&[Block]], rows: usize, blocks: &mut Vec<Block>, squares: &mut [Block])
+);
+
+#[inline(always)]
+fn interleave_with<V: Vector>(
+    columns: &[&[Block]],
+    rows: usize,
+    blocks: &mut Vec<Block>,
+    squares: &mut [Block],
+) {
+    for (columns, square) in columns.chunks(LANES).zip(squares) {
+        let mut sum = V::zero();
+        for nth in 0..rows.div_ceil(LANES) {
+            let mut values = [V::zero(); LANES];
+            for lane in 0..LANES {
+                if let Some(column) = columns.get(lane) {
+                    values[lane] = V::load(&column[nth]);
+                }
+            }
+            for row in V::transpose(values).into_iter().take(rows - nth * LANES) {
+                sum = sum + row * row;
+                blocks.push(Block(row.to_array()));
+            }
+        }
+        sum.store(square);
+    }
 }
 
 dispatch!(
@@ -150,13 +194,21 @@ fn solve_with<V: Vector>(triangle: &[f64], rank: usize, rows: usize, blocks: &mu
 mod tests {
     use super::*;
 
+    fn decomposed(columns: &[Vec<f64>]) -> Option<Decomposition> {
+        let block =
+            |values: &[f64]| Block(std::array::from_fn(|lane| values.get(lane).copied().unwrap_or(f64::NAN)));
+        let blocks: Vec<Vec<Block>> =
+            columns.iter().map(|column| column.chunks(LANES).map(block).collect()).collect();
+        let slices: Vec<&[Block]> = blocks.iter().map(Vec::as_slice).collect();
+        decompose(Simd::best().reproducible(), &slices, columns[0].len(), 1e-12)
+    }
+
     #[test]
     fn polynomials_of_degree_five_need_six_points() {
         let columns: Vec<Vec<f64>> = (0..21)
             .map(|j| (0..50).map(|row| (row as f64).sin() * (j as f64 / 10.0 - 1.0).powi(row % 6)).collect())
             .collect();
-        let slices: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-        let found = decompose(Simd::best().reproducible(), &slices, 1e-12).unwrap();
+        let found = decomposed(&columns).unwrap();
         let (skeleton, rest): (Vec<usize>, Vec<usize>) = (0..21).partition(|&j| found.in_skeleton[j]);
         assert_eq!(skeleton.len(), 6);
         for (&j, weights) in rest.iter().zip(found.matrix.chunks(6)) {
@@ -172,7 +224,6 @@ mod tests {
     fn a_sketch_without_spare_rows_is_not_trusted() {
         let columns: Vec<Vec<f64>> =
             (0..20).map(|j| (0..30).map(|row| f64::from(row == j)).collect()).collect();
-        let slices: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-        assert!(decompose(Simd::best(), &slices, 1e-12).is_none());
+        assert!(decomposed(&columns).is_none());
     }
 }

@@ -1,6 +1,6 @@
 //! Builds the operator of one band.
 //!
-//! Rings stream from the pole to the equator. Each is sketched (`sketch`) and enters the root;
+//! Rings stream from the pole to the equator. Each is sketched (`bases`, or `by_order`) and enters the root;
 //! whenever a node has gathered a chunk of rings, it picks their skeleton (`decompose`) and hands
 //! that on to its children (`tree`). The finished band is then tried against sums that were made
 //! in extended precision on the way (`trial`).
@@ -8,15 +8,19 @@
 //! Every machine gets the same bytes: random numbers come from a counter, lanes never meet in a
 //! sum, multiply-adds are fused, and the system's mathematics library is not called.
 
+mod bases;
+mod by_order;
 mod decompose;
-mod sketch;
+mod levels;
+mod random;
+mod records;
 mod tree;
 mod trial;
 
 use crate::error::{Error, Result, check_range};
 use crate::machine::simd::{Block, Simd};
 use crate::operators::recipe::Recipe;
-use sketch::Sketcher;
+use by_order::Sketcher;
 use tree::Builder;
 
 /// Changes whenever a recipe's bytes do. Shards of different versions do not belong in one set.
@@ -45,9 +49,11 @@ impl Band {
         let tightenings = [1.0, 0.5, 0.2];
         for (attempt, tightening) in tightenings.into_iter().enumerate() {
             let shape = recipe.shape().tightened(tightening);
-            let mut sketcher = Sketcher::new(recipe, &shape, band, attempt);
             let mut builder = Builder::new(recipe, &shape, band, simd);
-            let references = sketcher.run(simd, |ring| builder.push(ring));
+            let references = match recipe.is_lowered() {
+                true => bases::sketch(recipe, &shape, band, attempt, simd, &mut builder),
+                false => Sketcher::new(recipe, &shape, band, attempt).run(simd, &mut builder),
+            };
             let blob = builder.finish();
             let trial = trial::run(recipe, band, simd, &blob, &references)?;
             let allowed = if attempt == 0 { TARGET_ERROR } else { 1.0 } * recipe.tolerance();

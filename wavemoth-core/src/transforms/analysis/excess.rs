@@ -21,7 +21,7 @@ impl Engine {
     fn make_gram(&self) -> Option<Gram> {
         let (settings, set) = (&self.settings, self.legendre.operators());
         let limits = Limits { basis: settings.basis(), lmax: settings.lmax, mmax: settings.mmax };
-        let width = task_width(set.map(|set| set.recipe().band_width()));
+        let width = task_width(set.map(|set| set.recipe()));
         Gram::new(settings.simd, &settings.grid, limits, width, || {
             self.legendre.group_costs(limits, settings.grid.pairs())
         })

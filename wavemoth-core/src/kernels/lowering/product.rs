@@ -10,8 +10,8 @@
 
 use std::ops::Range;
 
+use super::columns::{Run, SIDE};
 use super::functions::{Firsts, OnRings};
-use crate::kernels::lowering::{Run, SIDE};
 use crate::kernels::product::{HEIGHT, width};
 use crate::machine::simd::{Vector, prefetch};
 

@@ -1,15 +1,13 @@
-//! Evaluates all of a band's functions on every ring, in double-double, and keeps three things:
-//! for each leaf a few random combinations of its functions (a *sketch*), the leaf's seeds, and one
-//! random sum per order with which the finished band is tried.
-//!
-//! Each function goes into two rows of the sketch. One is taken in turn, so that a few functions
-//! never crowd into fewer rows, and the other at random. Lanes run over rings.
+//! The sketches, seeds and trial sums of formats 1 and 2: from every function of every order of a band.
 
 use std::ops::Range;
 
+use super::levels::{check_level, level_of};
+use super::random::{Dealer, Scatter};
+use super::tree::Builder;
 use crate::geometry::grid::Pair;
 use crate::kernels::legendre::{Basis, Latitude, Starts, equator, live_orders};
-use crate::machine::precise::{Double, Scaled, power_of_two};
+use crate::machine::precise::{Double, Scaled};
 use crate::machine::simd::{Block, LANES, Simd, Vector, dispatch};
 use crate::operators::recipe::Recipe;
 use crate::operators::shape::Shape;
@@ -18,43 +16,7 @@ use crate::operators::shape::Shape;
 const VECTORS: usize = 2;
 const RINGS: usize = VECTORS * LANES;
 
-/// A value that is `level` levels down is stored times `2^(900 level)`, and counts as zero.
-const LEVEL_EXPONENT: i32 = 900;
-const CEILING_EXPONENT: i32 = 100;
 const STEPS_PER_CHECK: usize = 16;
-
-/// One ring: for each leaf its sketch, then its seeds as `[group][family][2][lane]`.
-pub(super) struct RingRecord {
-    pub leaves: Vec<Box<[f64]>>,
-}
-
-/// The SplitMix64 finaliser (Steele, Lea and Flood 2014), as a function of a counter.
-fn random_bits(order: usize, degree: usize, purpose: usize) -> u64 {
-    let counter = (order as u64) << 40 | (degree as u64) << 16 | purpose as u64;
-    let mut bits = (counter + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ bits >> 31
-}
-
-/// A random sign, and a size within 50% of 1.
-fn random_weight(bits: u64) -> f64 {
-    let size = 0.5 + f64::from((bits >> 32) as u32) * power_of_two(-32);
-    if bits >> 31 & 1 == 0 { size } else { -size }
-}
-
-/// The coefficient a(l, m) of the trial.
-pub(super) fn trial_coefficient(order: usize, degree: usize) -> f64 {
-    random_weight(random_bits(order, degree, 0))
-}
-
-/// Where one function goes.
-#[derive(Clone, Copy, Default)]
-struct Scatter {
-    weights: [f64; 2],
-    trial: f64,
-    rows: [u32; 2],
-}
 
 /// Moves q on to a term k, and scatters that term's functions.
 struct Step {
@@ -104,28 +66,15 @@ impl<'a> Sketcher<'a> {
         let (basis, orders, sketch_rows) = (recipe.basis(), recipe.band_orders(band), shape.sketch_rows);
         let leaves = shape.leaves(0..recipe.extent(band).terms);
         let mut runs: Vec<Vec<Run>> = leaves.iter().map(|_| Vec::new()).collect();
-        let mut turns = vec![0; leaves.len()];
+        let mut dealers: Vec<_> =
+            leaves.iter().map(|_| Dealer::new(basis, recipe.lmax(), sketch_rows, attempt)).collect();
         for (family, order) in
             (0..basis.families()).flat_map(|family| orders.clone().map(move |order| (family, order)))
         {
             let (mut previous_g, mut g) = (Double::ONE, Double::ONE);
             let (mut slope, mut offset) = (Double::default(), Double::default());
-            for ((leaf, runs), turn) in leaves.iter().zip(&mut runs).zip(&mut turns) {
-                let mut scatter = |degree: usize| {
-                    if degree > recipe.lmax() {
-                        return Scatter::default();
-                    }
-                    let [first, second] =
-                        [1, 2].map(|nth| random_bits(order, degree, 8 * attempt + 2 * family + nth));
-                    *turn = (*turn + 1) % sketch_rows;
-                    let other = (*turn + 1 + (second & 0xff_ffff) as usize % (sketch_rows - 1)) % sketch_rows;
-                    Scatter {
-                        weights: [first, second]
-                            .map(|bits| random_weight(bits) * emphasis(basis, degree) * 0.68),
-                        trial: trial_coefficient(order, degree),
-                        rows: [*turn as u32, other as u32],
-                    }
-                };
+            for ((leaf, runs), dealer) in leaves.iter().zip(&mut runs).zip(&mut dealers) {
+                let mut scatter = |degree: usize| dealer.next(order, degree, family);
                 let mut run = Run {
                     steps: Vec::with_capacity(leaf.len()),
                     seed_scales: [Double::ONE / previous_g, previous_g],
@@ -155,30 +104,29 @@ impl<'a> Sketcher<'a> {
         Self { recipe, orders, sketch_rows, runs }
     }
 
-    /// Hands over the record of each pair, or `None` where the band vanishes. Returns the trial's
-    /// sums as `[pair][family][order]`: over the multiples of q(k), and over even functions.
-    pub fn run(&mut self, simd: Simd, mut accept: impl FnMut(Option<RingRecord>)) -> Vec<[f64; 2]> {
+    /// Hands the builder the records of each pair, whose seeds are `[group][family][2][lane]`. Returns the
+    /// trial's sums as `[pair][family][order]`: over the multiples of q(k), and over even functions.
+    pub fn run(&mut self, simd: Simd, builder: &mut Builder) -> Vec<[f64; 2]> {
         let (basis, pairs) = (self.recipe.basis(), self.recipe.grid().stored_pairs());
         let (width, families) = (self.orders.len(), basis.families());
         let live = live_orders(pairs, basis, self.recipe.lmax(), self.orders.start);
         let first_live = live.partition_point(|&live| live <= self.orders.start);
-        (0..first_live).for_each(|_| accept(None));
+        builder.skip(first_live);
         let starts = Starts::new(basis, self.orders.end);
         let mut references = vec![[0.0; 2]; first_live * families * width];
         let mut sketch = vec![[Block::ZERO; VECTORS]; self.sketch_rows];
-        let seed_count = width.next_multiple_of(LANES) * families * 2;
         for pairs in pairs[first_live..].chunks(RINGS) {
             let mut tile = Tile::new(basis, &starts, pairs, self.orders.clone());
-            let mut records: Vec<_> =
-                pairs.iter().map(|_| RingRecord { leaves: Vec::with_capacity(self.runs.len()) }).collect();
+            let mut records: Vec<_> = pairs.iter().map(|_| Vec::with_capacity(self.runs.len())).collect();
             for runs in &self.runs {
                 sketch.fill([Block::ZERO; VECTORS]);
                 sketch_leaf(simd, basis, runs, &mut tile, &mut sketch);
                 for (ring, record) in records.iter_mut().enumerate() {
                     let (vector, lane) = (ring / LANES, ring % LANES);
-                    let mut values = Vec::with_capacity(self.sketch_rows + seed_count);
-                    values.extend(sketch.iter().map(|row| row[vector][lane]));
-                    values.resize(self.sketch_rows + seed_count, 0.0);
+                    let mut own = builder.records().take();
+                    let values: &mut [f64] = bytemuck::cast_slice_mut(&mut own);
+                    values.iter_mut().zip(&sketch).for_each(|(value, row)| *value = row[vector][lane]);
+                    values[self.sketch_rows..].fill(0.0);
                     for (family, tracks) in tile.tracks.chunks(width).enumerate() {
                         for (order, track) in tracks.iter().enumerate() {
                             let at = self.sketch_rows
@@ -188,24 +136,18 @@ impl<'a> Sketcher<'a> {
                             values[at + LANES] = track[vector].seeds[1][lane];
                         }
                     }
-                    record.leaves.push(values.into());
+                    record.push(own);
                 }
             }
             for (ring, record) in records.into_iter().enumerate() {
                 references.extend(
                     tile.tracks.iter().map(|track| track[ring / LANES].sums.map(|sum| sum[ring % LANES])),
                 );
-                accept(Some(record));
+                builder.push(record);
             }
         }
         references
     }
-}
-
-/// Real skies have most of their power in the lowest degrees, often in a monopole or dipole alone,
-/// so these few functions are interpolated more accurately than the average.
-fn emphasis(basis: Basis, degree: usize) -> f64 {
-    1.0 + 16.0 / (1 + degree - basis.spin) as f64
 }
 
 /// The recurrence of one order and family on one vector of rings.
@@ -242,11 +184,11 @@ impl Tile {
             for (family, tracks) in tile.tracks.chunks_mut(orders.len()).enumerate() {
                 starts.precise(pair, family, orders.start, &mut values);
                 for (track, value) in tracks.iter_mut().zip(&values) {
-                    let level = (CEILING_EXPONENT - value.exponent) / LEVEL_EXPONENT;
-                    let stored = -value.relative_to(-level * LEVEL_EXPONENT);
+                    let (level, stored) = level_of(value);
+                    let stored = -stored;
                     let track = &mut track[vector];
                     (track.state[0].hi[lane], track.state[0].lo[lane]) = (stored.hi, stored.lo);
-                    track.level[lane] = level.into();
+                    track.level[lane] = level;
                 }
             }
         }
@@ -257,19 +199,6 @@ impl Tile {
 #[inline(always)]
 fn load<V: Vector>(value: &Double<Block>) -> Double<V> {
     Double { hi: V::load(&value.hi), lo: V::load(&value.lo) }
-}
-
-/// Raises the lanes that have grown by a level, and gives 1 for those at level 0, else 0.
-#[inline(always)]
-fn check_level<V: Vector>(state: &mut [Double<V>; 2], level: &mut Block) -> V {
-    let (zero, one) = (V::zero(), V::splat(1.0));
-    let (size, ceiling) =
-        (state[0].hi.abs().max(state[1].hi.abs()), V::splat(power_of_two(CEILING_EXPONENT)));
-    let factor = size.select_above(ceiling, V::splat(power_of_two(-LEVEL_EXPONENT)), one);
-    *state = [state[0].scaled(factor), state[1].scaled(factor)];
-    let raised = V::load(level) - size.select_above(ceiling, one, zero);
-    raised.store(level);
-    raised.select_above(zero, zero, one)
 }
 
 #[inline(always)]

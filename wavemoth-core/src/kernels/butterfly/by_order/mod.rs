@@ -1,15 +1,20 @@
-//! A leaf's sums, for one group of orders and all maps: from its stored seeds, by recurrence.
+//! The leaves of formats 1 and 2, which store seeds for each order and family of one spin.
 //!
 //! At spins 1 and 2, only the rings near the pole run the spin's own recurrence, and the others take
 //! the ladder from the scalar one.
 
+mod rings;
+mod seeds;
+
 use std::ops::Range;
 
-use super::rings::Rings;
-use super::seeds::{Descent, Seed, plant, plant_scalar};
+use rings::Rings;
+use seeds::{Descent, Seed, plant, plant_scalar};
+
+use super::Leaf as StoredLeaf;
 use super::single::Stored;
 use crate::kernels::legendre::{Basis, Degrees, Input, Ladder, Latitude, Output, Rungs, Traffic, ladder};
-use crate::kernels::ring_modes::{Row, Strip};
+use crate::kernels::ring_modes::{Row, Strip, Window};
 use crate::machine::memory::Coming;
 use crate::machine::simd::{LANES, Simd};
 
@@ -18,26 +23,58 @@ pub(super) struct LeafScratch {
     own: Rings,
     scalar: Rings,
     /// How many rings are its own, if the rings are those of the present leaf.
-    pub arranged: Option<usize>,
+    arranged: Option<usize>,
     degrees: Degrees,
     rungs: Rungs,
 }
 
-/// One group of a leaf.
-pub(super) struct Leaf<'a, T> {
-    pub simd: Simd,
+/// What the leaves of one band have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct ByOrder<'a> {
     pub basis: Basis,
-    pub ladder: Option<&'a Ladder>,
     /// Of all the grid's pairs.
     pub latitudes: &'a [Latitude],
-    pub pairs: &'a [u32],
-    pub orders: Range<usize>,
-    pub terms: Range<usize>,
-    pub maps: usize,
+    pub ladder: Option<&'a Ladder>,
+    /// The band's.
+    pub first_order: usize,
+}
+
+impl<'a> ByOrder<'a> {
+    /// Each of the window's groups, with the place of its rows.
+    pub(super) fn groups<T: Stored>(
+        self,
+        simd: Simd,
+        StoredLeaf { pairs, terms, seeds, ahead }: StoredLeaf<'a, T>,
+        window: &Window,
+        scratch: &mut LeafScratch,
+    ) -> impl DoubleEndedIterator<Item = (Leaf<'a, T>, Range<usize>)> + use<'a, T> {
+        let (Self { basis, latitudes, ladder, first_order }, depth) = (self, window.slots.len());
+        let (seeds, per_group) = (seeds.as_chunks().0.as_chunks().0, basis.families() * pairs.len());
+        let (end, maps, rows) = (window.orders.end, depth / basis.families(), depth * pairs.len());
+        scratch.arranged = None;
+        window.orders.clone().step_by(LANES).enumerate().map(move |(nth, first)| {
+            let seeds = &seeds[(first - first_order) / LANES * per_group..][..per_group];
+            let (orders, terms) = (first..end.min(first + LANES), terms.clone());
+            let leaf = Leaf { simd, basis, ladder, latitudes, pairs, orders, terms, maps, seeds, ahead };
+            (leaf, nth * rows..(nth + 1) * rows)
+        })
+    }
+}
+
+/// One group of a leaf.
+pub(super) struct Leaf<'a, T> {
+    simd: Simd,
+    basis: Basis,
+    ladder: Option<&'a Ladder>,
+    latitudes: &'a [Latitude],
+    pairs: &'a [u32],
+    orders: Range<usize>,
+    terms: Range<usize>,
+    maps: usize,
     /// `[family][ring]`
-    pub seeds: &'a [Seed<T>],
+    seeds: &'a [Seed<T>],
     /// How many bytes from the seeds lie the data that will be needed next.
-    pub ahead: isize,
+    ahead: isize,
 }
 
 impl<'a, T: Stored> Leaf<'a, T> {

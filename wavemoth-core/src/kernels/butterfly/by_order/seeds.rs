@@ -12,7 +12,7 @@
 use std::ops::Range;
 
 use super::rings::Rings;
-use super::single::{Stored, widen_seed};
+use crate::kernels::butterfly::single::{Stored, widen_seed};
 use crate::kernels::legendre::{Latitude, TILE};
 use crate::machine::simd::{LANES, Vector, dispatch};
 
