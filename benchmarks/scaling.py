@@ -90,7 +90,7 @@ def run(max_lmax: int, draw: bool) -> str:
             "At 1e-8",
             "Paper at 1e-8",
             "Multiply-adds",
-            "Direct mode over that",
+            "Recurrences over that",
         ],
         rows(),
     )

@@ -34,7 +34,6 @@ PSABI_LEVELS = {"avx512": "4", "avx2": "3"}
 NSIDES = [16 << doubling for doubling in range(9)]
 OPERATOR_TARGETS = {32: 1.5, 64: 1.5, 128: 2.2, 256: 2.2, 512: 3.0, 1024: 3.5, 2048: 4.5, 4096: 5.0}
 AVX512_TARGETS = {(256, 512, 0): 2.5}
-DIRECT_TARGET = 1.3
 MOST_ADJOINT_OVER_SYNTHESIS = 1.15
 
 
@@ -52,7 +51,8 @@ class Result:
     def row(self, simd: str) -> list[object]:
         case = f"{simd}, nside {self.nside}, lmax {self.lmax}, spin {self.spin}"
         special = AVX512_TARGETS.get((self.nside, self.lmax, self.spin), 0) if simd == "avx512" else 0
-        targets = {"operators": max(OPERATOR_TARGETS.get(self.nside, 0), special), "direct": DIRECT_TARGET}
+        direct = 1.3 if self.nside < 1024 else 2.0 if self.lmax == 2 * self.nside else 1.6
+        targets = {"operators": max(OPERATOR_TARGETS.get(self.nside, 0), special), "direct": direct}
         cells = {"operators": ""}
         for mode in self.seconds.keys() - {"ducc0"}:
             cells[mode] = " / ".join(
