@@ -137,7 +137,7 @@ mod tests {
         let rank = |chunk: &Vec<bool>| chunk.iter().filter(|&&kept| kept).count();
         let kept = chunks.iter().map(rank).sum();
         if lower == 0 {
-            blob.numbers(&vec![0.5; seeds * kept]);
+            blob.doubles(std::iter::repeat_n(0.5, seeds * kept));
         }
         for half in [terms - lower, lower].into_iter().filter(|&half| lower > 0 && half > 0) {
             forge(blob, random, half, kept, seeds, depth - 1);
@@ -163,7 +163,8 @@ mod tests {
             let mut bands = bands(&recipe, 0..recipe.band_count());
             for band in &mut bands {
                 let (extent, mut blob) = (recipe.extent(band.index), BlobWriter::new(recipe.precision()));
-                forge(&mut blob, &mut random, extent.terms, extent.pairs, extent.seeds, 5);
+                let doubles = extent.seeds * recipe.precision().bytes() / size_of::<f64>();
+                forge(&mut blob, &mut random, extent.terms, extent.pairs, doubles, 5);
                 band.blob = blob.finish();
             }
             let operators = Operators::new(recipe.clone(), vec![shard(&recipe, bands)]).unwrap();
