@@ -14,8 +14,11 @@ pub(crate) const SEGMENT: usize = 2 * SIDE;
 /// One column's degrees of one parity in a segment, or its sums on as many rings.
 pub(crate) type Run = [Block; SIDE];
 
-/// The scalar order that each pair of a column's lanes starts with, if it is in use.
-pub(super) type Lanes = [Option<usize>; LANES / 2];
+/// The scalar order that each pair of a column's lanes starts with, or [`UNUSED`].
+pub(super) type Lanes = [isize; LANES / 2];
+
+/// Below every order. With an `Option`, the compiler compares the unset bytes of `None`, which valgrind reports.
+pub(super) const UNUSED: isize = -1;
 
 #[derive(Default)]
 pub(crate) struct Columns {
@@ -80,7 +83,9 @@ impl Columns {
         let (base, degrees, count, lanes) = (self.base, self.degrees, self.count(), self.lanes[column]);
         for (start, segment) in (0..).step_by(SEGMENT).zip(self.segments()) {
             for nth in 0..LANES / 2 {
-                let Some(shift) = lanes[nth].map(|order| order - base) else { continue };
+                let Some(shift) = usize::try_from(lanes[nth]).ok().map(|order| order - base) else {
+                    continue;
+                };
                 for odd in 0..2 {
                     let steps = |degree: usize| degree.saturating_sub(start + odd).div_ceil(2).min(SIDE);
                     let own = steps(shift)..steps(degrees);

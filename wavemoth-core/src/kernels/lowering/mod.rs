@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use columns::{Columns, Run};
+use columns::{Columns, Run, UNUSED};
 pub(crate) use columns::{SEGMENT, SIDE};
 pub(crate) use functions::{Firsts, OnRings, Recurrence, Tile, Values, numbers};
 pub(crate) use orders::Roots;
@@ -71,7 +71,8 @@ impl Lowered {
             let base = lowest + (lowest + orders.start + parity + basis.spin) % 2;
             let of_group = |first: usize| {
                 std::array::from_fn(|nth| {
-                    Some(first + 2 * nth + parity).filter(|order| orders.contains(order)).map(scalar)
+                    let order = first + 2 * nth + parity;
+                    if orders.contains(&order) { scalar(order) as isize } else { UNUSED }
                 })
             };
             let groups = orders.clone().step_by(LANES).map(of_group);

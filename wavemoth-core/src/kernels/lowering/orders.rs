@@ -82,7 +82,7 @@ impl Rotations {
 
 /// 1 in the lanes that take the step to this order.
 fn mask(lanes: &Lanes, order: usize) -> Block {
-    Block(std::array::from_fn(|lane| f64::from(lanes[lane / 2] > Some(order))))
+    Block(std::array::from_fn(|lane| f64::from(lanes[lane / 2] > order as isize)))
 }
 
 dispatch!(
@@ -122,7 +122,8 @@ fn pass<V: Vector, const UP: bool>(
     carries: &mut Vec<[Block; 2]>,
 ) {
     let (base, count, lanes) = (columns.base, columns.count(), columns.lanes.clone());
-    let steps = lanes.iter().flatten().flatten().max().map_or(0, |highest| (highest - base) / 2);
+    let steps =
+        (lanes.iter().flatten().fold(base as isize, |highest, &own| highest.max(own)) as usize - base) / 2;
     let masks: Vec<Block> =
         (0..steps).flat_map(|step| lanes.iter().map(move |own| mask(own, base + 2 * step))).collect();
     carries.clear();
